@@ -1,0 +1,145 @@
+"""Age-specific probabilities, however they were given."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from psascreen import _checks
+from psascreen._checks import OLDEST_AGE
+from psascreen._types import FloatArray
+
+ByAge: TypeAlias = "float | ArrayLike | pd.Series[float] | Mapping[str, float] | Mapping[int, float]"
+
+DASH = "[-\u2010-\u2015\u2212]"
+_AGE = r"(\d{1,3})(?:[.,]0+)?"
+_SPAN = re.compile(rf"{_AGE}(?:\s*(?:{DASH}|to)\s*{_AGE})?")
+_OPEN = re.compile(rf"{_AGE}\s*(?:\+|(?:and|or|&) (?:over|older|above))|(?:>=|\u2265)\s*{_AGE}")
+_UNDER = re.compile(rf"(?:<|under)\s*{_AGE}")
+
+
+def parse_band(text: str) -> tuple[int, int | None] | None:
+    """The first and last age of "40", "40-49", "<1" or "80+" (which has no last)."""
+    text = " ".join(re.sub(r"\byears?\b", "", text.lower()).split())
+    if match := _SPAN.fullmatch(text):
+        return int(match[1]), int(match[2] or match[1])
+    if match := _OPEN.fullmatch(text):
+        return int(match[1] or match[2]), None
+    if match := _UNDER.fullmatch(text):
+        return 0, int(match[1]) - 1
+    return None
+
+
+def describe_ages(ages: Iterable[int]) -> str:
+    """For example "ages 40-44, 50"."""
+    ages = list(ages)
+    runs = [
+        [age for _, age in run]
+        for _, run in itertools.groupby(enumerate(ages), lambda item: item[1] - item[0])
+    ]
+    spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return ("ages " if len(ages) > 1 else "age ") + ", ".join(spans)
+
+
+@dataclass(frozen=True, eq=False)
+class AgeTable:
+    """A value for each age from 0, NaN where none was given.
+
+    Ages beyond a model's are kept, so that ``replace(max_age=...)`` can use them.
+    """
+
+    values: FloatArray
+
+    def at(self, ages: range) -> FloatArray:
+        return self.values[ages.start : ages.stop]
+
+    def as_mapping(self) -> dict[str, float]:
+        return {str(age): x for age, x in enumerate(self.values.tolist()) if not math.isnan(x)}
+
+
+def age_specific(name: str, given: Any, ages: range) -> float | AgeTable:
+    """Check that ``given`` has a probability for each of ``ages``."""
+    if isinstance(given, AgeTable):
+        table = given
+    elif isinstance(given, Mapping | pd.Series):
+        table = _from_bands(name, given.items())
+    elif isinstance(given, list | tuple) or getattr(given, "ndim", 0):
+        table = _from_array(name, _checks.floats(name, given), ages)
+    else:
+        return _checks.probability(name, given)
+
+    values = table.at(ages)
+    if not (valid := (values >= 0) & (values <= 1)).all():
+        missing = [age for age, value in zip(ages, values, strict=True) if math.isnan(value)]
+        if missing:
+            raise ValueError(f"{name} has no value for {describe_ages(missing)}. {_fix(missing, ages)}")
+        first = int(valid.argmin())
+        _checks.probability(f"{name} at age {ages[first]}", values[first])
+    return table
+
+
+def _fix(missing: list[int], ages: range) -> str:
+    if len(missing) < len(ages):
+        if missing == list(ages[-len(missing) :]):
+            return f"Extend the table or set max_age={missing[0] - 1}."
+        if missing == list(ages[: len(missing)]):
+            return f"Extend the table or set start_age={missing[-1] + 1}."
+    return f"Give a probability, not NaN, for every age from {ages[0]} to {ages[-1]}."
+
+
+def _from_array(name: str, given: FloatArray, ages: range) -> AgeTable:
+    if given.shape != (len(ages),):
+        got = f"{len(given)} values" if given.ndim == 1 else f"shape {given.shape}"
+        raise ValueError(
+            f"{name} must have {len(ages)} values, one for each age from {ages[0]} to {ages[-1]};"
+            f" got {got}."
+        )
+    values = np.full(OLDEST_AGE + 1, np.nan)
+    values[ages.start : ages.stop] = given
+    return AgeTable(values)
+
+
+def _from_bands(name: str, bands: Iterable[tuple[Any, Any]]) -> AgeTable:
+    values = np.full(OLDEST_AGE + 1, np.nan)
+    covered: set[int] = set()
+    for label, value in bands:
+        band = parse_band(str(label))
+        if band is None or (band[1] is not None and band[1] < band[0]):
+            raise _checks.refuse(f"An age of {name}", label, 'such as 45, "40-49" or "80+"')
+        span = range(band[0], OLDEST_AGE + 1 if band[1] is None else band[1] + 1)
+        if twice := sorted(covered.intersection(span)):
+            raise ValueError(f"{name} has two values for {describe_ages(twice)}. Keep one.")
+        covered.update(span)
+        if not (isinstance(value, float) and math.isnan(value)):
+            values[span.start : span.stop] = _checks.finite(f"{name} at age {label}", value)
+    return AgeTable(values)
+
+
+class ByAgeField:
+    """A dataclass field that reads as a number, or as a Series over the owner's ages."""
+
+    def __init__(self, default: float | None = None) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> "float | pd.Series[float]":
+        if instance is None:
+            if self._default is None:
+                raise AttributeError(self._name)  # tells dataclasses that there is no default
+            return self._default
+        stored: float | AgeTable = vars(instance)[self._name]
+        if not isinstance(stored, AgeTable):
+            return stored
+        index = pd.RangeIndex(instance.ages, name="age")
+        return pd.Series(stored.at(instance.ages).copy(), index=index, name=self._name)
+
+    def __set__(self, instance: object, value: ByAge) -> None:
+        vars(instance)[self._name] = value

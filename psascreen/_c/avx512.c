@@ -1,0 +1,129 @@
+/* The simulator with AVX-512: 16 men to a register. See plain.h for what each operation means. */
+#include "cohort.h"
+
+#if HAS_X86_PATHS
+#include <immintrin.h>
+
+BEGIN_TARGET(AVX512_FEATURES)
+#include "plain.h"
+
+typedef uint16_t __attribute__((may_alias)) SixteenMen;
+
+static inline __m512i load(const void *from) { return _mm512_loadu_si512(from); }
+
+static inline void fill_draws(Stream *stream, int32_t *draw) {
+    __m512i a = load(stream->a), b = load(stream->b), c = load(stream->c);
+    __m512i counter = load(stream->counter);
+    for (int i = 0; i < BLOCK; i += 16) {
+        __m512i bits = _mm512_add_epi64(_mm512_add_epi64(a, counter), b);
+        counter = _mm512_add_epi64(counter, _mm512_set1_epi64(1));
+        a = _mm512_xor_si512(b, _mm512_srli_epi64(b, 11));
+        b = _mm512_add_epi64(c, _mm512_slli_epi64(c, 3));
+        c = _mm512_add_epi64(_mm512_rol_epi64(c, 24), bits);
+        _mm512_storeu_si512(draw + i, _mm512_srli_epi32(bits, 1));
+    }
+    _mm512_storeu_si512(stream->a, a);
+    _mm512_storeu_si512(stream->b, b);
+    _mm512_storeu_si512(stream->c, c);
+    _mm512_storeu_si512(stream->counter, counter);
+}
+
+/* Bisects the cuts, held in four registers. */
+static inline void draw_ages(const AgeTable *table, const int32_t *draws, uint8_t *ages) {
+    const int32_t *cuts = table->cuts;
+    if (cuts[63] != CERTAIN) { /* more ages than four registers hold */
+        plain_draw_ages(table, draws, ages);
+        return;
+    }
+    const __m512i a = load(cuts), b = load(cuts + 16), c = load(cuts + 32), d = load(cuts + 48);
+    for (int i = 0; i < BLOCK; i += 16) {
+        __m512i draw = load(draws + i);
+        __mmask16 late = _mm512_cmpgt_epi32_mask(draw, _mm512_set1_epi32(cuts[31]));
+        __m512i age = _mm512_maskz_mov_epi32(late, _mm512_set1_epi32(32));
+        for (int step = 16; step; step /= 2) {
+            __m512i probe = _mm512_add_epi32(age, _mm512_set1_epi32(step - 1));
+            __m512i cut = _mm512_mask_blend_epi32(late, _mm512_permutex2var_epi32(a, probe, b),
+                                                  _mm512_permutex2var_epi32(c, probe, d));
+            age = _mm512_mask_add_epi32(age, _mm512_cmpgt_epi32_mask(draw, cut), age,
+                                        _mm512_set1_epi32(step));
+        }
+        _mm_storeu_si128((void *)(ages + i), _mm512_cvtepi32_epi8(age));
+    }
+}
+
+static inline void within(const int32_t *draw, int32_t cut, Men *men) {
+    for (int i = 0; i < BLOCK; i += 16)
+        ((SixteenMen *)men)[i / 16] = _mm512_cmple_epi32_mask(load(draw + i), _mm512_set1_epi32(cut));
+}
+
+static inline void before(const uint8_t *ages, int age, Men *men) {
+    EACH_WORD(w)
+    men->word[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
+}
+
+static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const int32_t *draw,
+                                 Men *men) {
+    const __m512i by_row = load(cuts);
+#pragma GCC unroll 8
+    for (int i = 0; i < BLOCK; i += 16)
+        ((SixteenMen *)men)[i / 16] =
+            _mm512_cmpgt_epi32_mask(load(draw + i), _mm512_permutexvar_epi32(load(row + i), by_row));
+}
+
+/* Bisects the seven edges in three steps, with every table of cuts in a register. */
+static inline void narrow_move(const int32_t *cuts, int age, Workspace *space) {
+    __m512i edge[NARROW - 1];
+    for (int e = 0; e < NARROW - 1; e++) edge[e] = load(cuts + 16 * e);
+    const __m512i upper_table = _mm512_set1_epi32(16);
+    const SixteenMen *cancer = (const SixteenMen *)&space->cancer[age];
+#pragma GCC unroll 4
+    for (int i = 0; i < BLOCK; i += 16) {
+        __m512i row = load(space->row + i), draw = load(space->draw + i);
+        __mmask16 four = _mm512_cmpgt_epi32_mask(draw, _mm512_permutexvar_epi32(row, edge[3]));
+        __m512i half = _mm512_mask_add_epi32(row, four, row, upper_table);
+        __mmask16 two =
+            _mm512_cmpgt_epi32_mask(draw, _mm512_permutex2var_epi32(edge[1], half, edge[5]));
+        __m512i cut = _mm512_mask_blend_epi32(two, _mm512_permutex2var_epi32(edge[0], half, edge[4]),
+                                              _mm512_permutex2var_epi32(edge[2], half, edge[6]));
+        __mmask16 one = _mm512_cmpgt_epi32_mask(draw, cut);
+        __m512i next = _mm512_maskz_mov_epi32(cancer[i / 16], _mm512_set1_epi32(NARROW));
+        next = _mm512_mask_add_epi32(next, four, next, _mm512_set1_epi32(4));
+        next = _mm512_mask_add_epi32(next, two, next, _mm512_set1_epi32(2));
+        next = _mm512_mask_add_epi32(next, one, next, _mm512_set1_epi32(1));
+        _mm512_storeu_si512(space->row + i, next);
+    }
+}
+
+static inline void add_to(const Men *men, double amount, double *values) {
+    const uint8_t *eight_men = (const uint8_t *)men;
+#pragma GCC unroll 8
+    for (int i = 0; i < BLOCK; i += 8) {
+        __m512d old = _mm512_loadu_pd(values + i);
+        _mm512_storeu_pd(values + i,
+                         _mm512_mask_add_pd(old, eight_men[i / 8], old, _mm512_set1_pd(amount)));
+    }
+}
+
+static inline void sums(const double *x, const double *y, double *out) {
+    double parts[3][PARTS];
+    for (int part = 0; part < PARTS; part += 8) {
+        __m512d plain = _mm512_setzero_pd(), squares = plain, products = plain;
+        for (int i = part; i < BLOCK; i += PARTS) {
+            __m512d value = _mm512_loadu_pd(x + i);
+            plain = _mm512_add_pd(plain, value);
+            squares = _mm512_add_pd(squares, _mm512_mul_pd(value, value));
+            products = _mm512_add_pd(products, _mm512_mul_pd(value, _mm512_loadu_pd(y + i)));
+        }
+        _mm512_storeu_pd(parts[0] + part, plain);
+        _mm512_storeu_pd(parts[1] + part, squares);
+        _mm512_storeu_pd(parts[2] + part, products);
+    }
+    for (int sum = 0; sum < 3; sum++) out[sum] = total_of(parts[sum]);
+}
+
+#include "lives.h"
+#include "screening.h"
+END_TARGET
+
+const Path psascreen_avx512 = {simulate_block, fill_draws};
+#endif

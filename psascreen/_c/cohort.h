@@ -1,0 +1,121 @@
+/* The simulator's inputs and working memory.
+ *
+ * Ages count from 0. An event "at age t" is the transition out of t, and age
+ * n_ages means never. A draw is a uniform 31-bit integer, and a cut is the
+ * largest draw that falls within a given probability (-1 for probability 0). */
+#ifndef PSASCREEN_COHORT_H
+#define PSASCREEN_COHORT_H
+
+#include <stdint.h>
+#include <string.h>
+
+#include "flows.h"
+#include "platform.h"
+#include "random.h"
+
+#define BLOCK 512 /* men; fixed, so that a man's draws do not depend on the thread count */
+#define WORDS (BLOCK / 64)
+#define AGE_SLOTS 128
+#define GUIDE_SLOTS 256
+#define GUIDE_SHIFT 23
+#define NARROW 8 /* up to this many PSA intervals, a table of cuts fits in registers */
+#define CERTAIN INT32_MAX
+
+enum { LIFE, PSA, GROUP, ATTENDANCE, SECOND_TEST, UPTAKE, REPEAT_BIOPSY }; /* purposes */
+
+/* A set of men, one bit each. */
+typedef struct {
+    uint64_t word[WORDS];
+} Men;
+
+/* The age of an event is the number of cuts below the draw. */
+typedef struct {
+    int32_t cuts[AGE_SLOTS];
+    uint8_t guide[GUIDE_SLOTS]; /* where to start counting, by the draw's top bits */
+} AgeTable;
+
+typedef struct {
+    int n_ages, n_treatments;
+
+    /* A man's PSA row is cancer * stride + interval, both as of last year. */
+    int stride;
+    const int32_t *source;    /* [age]: the set of pools that this age draws from */
+    const int32_t *edge_cuts; /* [source][stride - 1][row] */
+
+    /* Each is indexed by the first age at risk; the last also by treatment. */
+    const AgeTable *onset, *other_death, *metastasis, *cancer_death, *treated_metastasis;
+    const int32_t *treatment_cuts;
+    int outlives_onset; /* the cohort is of men who live to get cancer */
+    int32_t group_from, group_to;
+
+    int32_t ever_attends, attends, accepts, second_positive[2], first_hit, repeat_hit;
+    int has_second_test, max_biopsies, wait;
+
+    /* [flow][AGE_SLOTS]: what a man adds to the objective. Rows of states hold
+     * the sum over earlier ages. */
+    const double *worth;
+    const double *worth_by_death; /* [age]: a whole life without metastasis */
+
+    /* When set, lives are not followed. A biopsy of a man with cancer earns its
+     * expected benefit, and a man's total is scaled by the weight of his onset age. */
+    const double *benefit;      /* [first or repeat][AGE_SLOTS] */
+    const double *onset_weight; /* [age] */
+} Cohort;
+
+/* Policies, as references to the distinct (age, threshold) checks among them. */
+typedef struct {
+    int n_policies, first_age, end_age;
+    const int32_t *check_start; /* [age]: checks are in order of age */
+    const int32_t *check_cuts;  /* [check][row]: PSA is raised if the draw is above */
+    const int32_t *check;       /* [policy][age][first or repeat]; -1 for no test */
+} Schedule;
+
+/* What follows metastasis. Events that never come are at n_ages. */
+typedef struct {
+    double worth; /* over that of the same life without metastasis */
+    uint8_t metastasis, last_age, cancer_death, forestalled_death;
+} Course;
+
+typedef struct {
+    double gain[BLOCK];
+    double base[BLOCK]; /* worth unscreened, or the man's weight if lives are not followed */
+    int32_t draw[BLOCK], row[BLOCK];
+    int32_t metastasis_draw[BLOCK], death_draw[BLOCK], relapse_draw[BLOCK], treatment_draw[BLOCK];
+    uint8_t onset[BLOCK], other_death[BLOCK], last_screenable[BLOCK];
+    Men members, attenders, first_hit;
+    Men screenable[AGE_SLOTS], cancer[AGE_SLOTS], attends[AGE_SLOTS];
+    Men goes_on_to_biopsy[AGE_SLOTS], repeat_hit[AGE_SLOTS];
+    Course course[BLOCK];
+    Men raised[]; /* [check] */
+} Workspace;
+
+typedef struct {
+    /* [policy][sum and sum of squares of worth, then of the gain over no screening] */
+    double *moments;
+    /* [1 + policy][flow][AGE_SLOTS], added to: unscreened lives, then each policy's
+     * changes to them. Rows of states count men by their last age in it. */
+    int64_t *tallies;
+    double *men; /* [policy][men_stride], or NULL */
+    int64_t men_stride;
+} Output;
+
+typedef void BlockFunction(const Cohort *, const Schedule *, const Address *, int n_men,
+                           Workspace *, const Output *);
+typedef void DrawFunction(Stream *, int32_t *);
+
+typedef struct {
+    BlockFunction *simulate_block;
+    DrawFunction *fill_draws;
+} Path;
+
+extern const Path psascreen_portable, psascreen_avx2, psascreen_avx512;
+
+static inline const Path *path_for(int instruction_set) {
+#if HAS_X86_PATHS
+    if (instruction_set == AVX512) return &psascreen_avx512;
+    if (instruction_set == AVX2) return &psascreen_avx2;
+#endif
+    return &psascreen_portable;
+}
+
+#endif

@@ -1,0 +1,107 @@
+/* Operations on a block of men, in plain C. These define the results; avx2.c and
+ * avx512.c replace some of them and must agree to the bit. */
+
+#define EACH_WORD(w) for (int w = 0; w < WORDS; w++)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+
+static inline int lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
+
+static inline int64_t count(const Men *men) {
+    int64_t total = 0;
+    EACH_WORD(w) total += __builtin_popcountll(men->word[w]);
+    return total;
+}
+
+static inline int age_of(const AgeTable *table, int32_t draw) {
+    int age = table->guide[draw >> GUIDE_SHIFT];
+    age += draw > table->cuts[age]; /* spares the loop most of its mispredictions */
+    while (draw > table->cuts[age]) age++;
+    return age;
+}
+
+/* Comparing into bytes first lets the compiler vectorise the comparison. */
+static inline void pack(const uint8_t *flags, Men *men) {
+    EACH_WORD(w) {
+        uint64_t word = 0;
+        for (int part = 0; part < 8; part++) {
+            uint64_t eight;
+            memcpy(&eight, flags + 64 * w + 8 * part, 8);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+            eight = __builtin_bswap64(eight);
+#endif
+            word |= (eight * 0x0102040810204080u >> 56) << 8 * part;
+        }
+        men->word[w] = word;
+    }
+}
+
+static inline void plain_fill_draws(Stream *restrict stream, int32_t *restrict draw) {
+    for (int i = 0; i < BLOCK; i += 2 * GENERATORS)
+        for (int g = 0; g < GENERATORS; g++) {
+            uint64_t bits = next_bits(stream, g);
+            draw[i + 2 * g] = (int32_t)((uint32_t)bits >> 1);
+            draw[i + 2 * g + 1] = (int32_t)(bits >> 33);
+        }
+}
+
+static inline void plain_draw_ages(const AgeTable *table, const int32_t *restrict draw,
+                                   uint8_t *restrict age) {
+    for (int i = 0; i < BLOCK; i++) age[i] = (uint8_t)age_of(table, draw[i]);
+}
+
+static inline void plain_within(const int32_t *draw, int32_t cut, Men *men) {
+    uint8_t flags[BLOCK];
+    for (int i = 0; i < BLOCK; i++) flags[i] = draw[i] <= cut;
+    pack(flags, men);
+}
+
+static inline void plain_before(const uint8_t *ages, int age, Men *men) {
+    uint8_t flags[BLOCK];
+    for (int i = 0; i < BLOCK; i++) flags[i] = ages[i] < (uint8_t)age;
+    pack(flags, men);
+}
+
+static inline void plain_raised(const int32_t *cuts, const int32_t *row, const int32_t *draw,
+                                Men *men) {
+    uint8_t flags[BLOCK];
+    for (int i = 0; i < BLOCK; i++) flags[i] = draw[i] > cuts[row[i]];
+    pack(flags, men);
+}
+
+/* Moves each man to the row of this year's PSA interval and cancer status. */
+ALWAYS_INLINE void plain_move(const int32_t *restrict cuts, int stride,
+                              const int32_t *restrict draw, const uint8_t *restrict onset, int age,
+                              int32_t *restrict row) {
+    for (int i = 0; i < BLOCK; i++) {
+        int interval = 0;
+        for (int step = stride / 2; step; step /= 2)
+            interval += step & -(draw[i] > cuts[(interval + step - 1) * 2 * stride + row[i]]);
+        row[i] = interval + (stride & -(onset[i] < age));
+    }
+}
+
+static inline void plain_add_to(const Men *men, double amount, double *values) {
+    EACH_WORD(w)
+    for (uint64_t left = men->word[w]; left; left &= left - 1)
+        values[64 * w + lowest_bit(left)] += amount;
+}
+
+#define PARTS 16 /* partial sums; fixed, so that every instruction set rounds alike */
+
+static inline double total_of(const double *parts) {
+    double total = 0;
+    for (int part = 0; part < PARTS; part++) total += parts[part];
+    return total;
+}
+
+/* The sums of x, x * x and x * y. */
+static inline void plain_sums(const double *x, const double *y, double *sums) {
+    double parts[3][PARTS] = {{0}};
+    for (int i = 0; i < BLOCK; i += PARTS)
+        for (int part = 0; part < PARTS; part++) {
+            parts[0][part] += x[i + part];
+            parts[1][part] += x[i + part] * x[i + part];
+            parts[2][part] += x[i + part] * y[i + part];
+        }
+    for (int sum = 0; sum < 3; sum++) sums[sum] = total_of(parts[sum]);
+}

@@ -1,0 +1,81 @@
+"""The state of a genetic search, and its file."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psascreen._types import IntArray, Key
+from psascreen.io import _json
+
+_KIND = "psascreen checkpoint"
+_LEAST_SECONDS_APART = 1.0
+_TIME_PER_WRITE = 50  # writing takes at most a fiftieth of the run
+
+
+class Round(NamedTuple):
+    leader: IntArray
+    best: float
+    mean: float
+    men_simulated: int
+
+
+@dataclass
+class Progress:
+    """Each generation's draws follow from the key and its number, so this is all there is."""
+
+    key: Key
+    seed: int | None
+    #: The generations done and the genes of the next. One assignment, so that an interrupt
+    #: cannot come between the two.
+    position: tuple[int, IntArray]
+    rounds: list[Round] = field(default_factory=list)
+
+
+class Checkpoint:
+    def __init__(self, path: Path, *, model: object, settings: object) -> None:
+        self.path = path
+        self._owner = {"model": _digest(_json.encode(model)), "settings": _digest(_json.encode(settings))}
+        self._due = 0.0
+
+    def read(self) -> Progress | None:
+        if not self.path.exists():
+            return None
+        document = _json.read(self.path, _KIND)
+        state = document.get("state")
+        if not isinstance(state, dict) or document.get("checksum") != _digest(state):
+            raise self.refusal("is damaged")
+        if state["model"] != self._owner["model"]:
+            raise self.refusal("belongs to another model")
+        if state["settings"] != self._owner["settings"]:
+            raise self.refusal("belongs to a search with other settings")
+        rounds = [Round(np.array(leader, np.int64), *rest) for leader, *rest in state["rounds"]]
+        position = len(rounds), np.array(state["genes"], np.int64)
+        return Progress(tuple(state["key"]), state["seed"], position, rounds)
+
+    def refusal(self, problem: str) -> ValueError:
+        return ValueError(f"The checkpoint {self.path} {problem}. Name another file, or delete it.")
+
+    def write(self, progress: Progress) -> None:
+        start = time.monotonic()
+        done, genes = progress.position
+        state = self._owner | {
+            "key": progress.key,
+            "seed": progress.seed,
+            "genes": genes.tolist(),
+            "rounds": [(leader.tolist(), *rest) for leader, *rest in progress.rounds[:done]],
+        }
+        _json.write(self.path, _KIND, {"checksum": _digest(state), "state": state})
+        self._due = start + max(_LEAST_SECONDS_APART, _TIME_PER_WRITE * (time.monotonic() - start))
+
+    def write_if_due(self, progress: Progress) -> None:
+        if time.monotonic() >= self._due:
+            self.write(progress)
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

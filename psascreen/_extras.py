@@ -1,0 +1,18 @@
+"""Imports of optional dependencies."""
+
+import importlib
+from types import ModuleType
+
+
+class MissingExtraError(ImportError):
+    pass
+
+
+def require(module: str, *, extra: str, needed_for: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{needed_for} needs {module.partition('.')[0]}. Install it with:"
+            f' pip install "psascreen[{extra}]"'
+        ) from error

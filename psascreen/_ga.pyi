@@ -1,0 +1,14 @@
+from psascreen._types import FloatArray, IntArray
+
+def breed(
+    parents: IntArray,
+    fitness: FloatArray,
+    elite: int,
+    selection: int,
+    crossover: int,
+    mutation_rate: float,
+    n_alleles: int,
+    key0: int,
+    key1: int,
+    children: IntArray,
+) -> None: ...

@@ -1,0 +1,117 @@
+"""One homogeneous group of men, as the arrays that the kernels take.
+
+Every outcome is a weighted sum of the flows in ``_flows``, and the flows are linear in the
+detections. So screening changes any objective by a fixed worth for each event at each age.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psascreen import _config, _exact
+from psascreen import _flows as flow
+from psascreen._pools import Pools
+from psascreen._types import FloatArray
+from psascreen.objective import OUTCOMES, Objective
+
+#: The last two only serve to derive the lead time.
+MEASURES = (*OUTCOMES, "progressive", "lead_years")
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    pools: Pools
+    source: NDArray[np.int32]  # [age]: the set of pools that PSA is drawn from
+    hazards: FloatArray  # [flow.HEALTHY_DEATH ...][age]
+    treated_metastasis: FloatArray  # [treatment][age]
+    treatment_shares: FloatArray
+    rules: Mapping[str, float]  # the pathway, as in _exact.Rules
+    weights: FloatArray  # [measure][flow][age]
+    outlives_onset: bool = False
+    number: int = 0  # its place in a Population
+
+    @property
+    def n_ages(self) -> int:
+        return len(self.source)
+
+    def given_onset(self, ages: slice) -> tuple[float, Self]:
+        """The share of men whose cancer begins at ``ages``, and those men as a group."""
+        onsets = np.zeros(self.n_ages)
+        onsets[ages] = self.unscreened[flow.ONSETS, ages]
+        hazards = self.hazards.copy()
+        hazards[flow.HEALTHY_DEATH] = 0
+        hazards[flow.ONSET] = as_hazard(onsets)
+        return onsets.sum(), dataclasses.replace(self, hazards=hazards, outlives_onset=True)
+
+    def up_to(self, end: int) -> Self:
+        """The same men, with nothing counted from age number ``end`` on."""
+        return dataclasses.replace(self, weights=self.weights * (np.arange(self.n_ages) < end))
+
+    @cached_property
+    def health(self) -> FloatArray:
+        """[age][stays healthy, gets cancer, stays undetected]: the step into each age."""
+        healthy_death, onset, death, metastasis, _ = self.hazards[:, :-1]
+        health = np.empty((self.n_ages, 3))
+        health[0] = 1, 0, 1
+        health[1:, 0] = (1 - healthy_death) * (1 - onset)
+        health[1:, 1] = (1 - healthy_death) * onset
+        health[1:, 2] = (1 - death) * (1 - metastasis)
+        return health
+
+    @cached_property
+    def chain(self) -> _exact.Chain:
+        return _exact.Chain(self.pools, self.source, self.health, self.rules)
+
+    def _lives(self, detected: FloatArray) -> FloatArray:
+        flows = np.zeros((len(detected), *self.weights.shape[1:]))
+        _exact.follow(self.hazards, self.treated_metastasis, self.treatment_shares, detected, flows)
+        return flows
+
+    @cached_property
+    def unscreened(self) -> FloatArray:
+        flows: FloatArray = self._lives(np.zeros((1, self.n_ages)))[0]
+        flows[flow.UNSCREENED_CANCER_DEATHS] = flows[flow.CANCER_DEATHS]
+        return flows
+
+    def flows(self, thresholds: FloatArray) -> FloatArray:
+        """[policy][flow][age], exactly."""
+        k = len(thresholds)
+        events = np.zeros((k, flow.N_EVENTS, self.n_ages))
+        isa = _config.instruction_set()
+        self.chain.run(thresholds, np.zeros_like(events[0]), np.empty(k), events, None, isa, 1)
+        flows = self._lives(np.ascontiguousarray(events[:, flow.DETECTIONS]))
+        flows[:, flow.SCREENING] = events[:, flow.SCREENING]
+        flows[:, flow.UNSCREENED_CANCER_DEATHS] = self.unscreened[flow.CANCER_DEATHS]
+        return flows
+
+    def measure(self, flows: FloatArray) -> FloatArray:
+        """[policy][measure][age]."""
+        measures: FloatArray = np.einsum("mfa,kfa->kma", self.weights, flows)
+        return measures
+
+    def flow_worth(self, objective: Objective) -> FloatArray:
+        """[flow][age]: what one man in each flow adds to ``objective``."""
+        worth = np.zeros(self.weights.shape[1:])
+        for name, weight in objective.weights.items():
+            worth += weight * self.weights[MEASURES.index(name)]
+        return worth
+
+    def event_worth(self, objective: Objective) -> tuple[float, FloatArray]:
+        """The objective without screening, and [event][age]: what each event adds to it."""
+        worth = self.flow_worth(objective)
+        # Row t detects one man at age t; the last row detects nobody.
+        lives = np.einsum("kfa,fa->k", self._lives(np.eye(self.n_ages + 1, self.n_ages)), worth)
+        events = np.vstack([worth[flow.SCREENING], lives[:-1] - lives[-1]])
+        return float((worth * self.unscreened).sum()), events
+
+
+def as_hazard(masses: FloatArray) -> FloatArray:
+    """The chance of each position given no earlier one, for masses that need not sum to 1."""
+    remaining = np.cumsum(masses[::-1])[::-1]
+    hazard: FloatArray = np.divide(masses, remaining, out=np.zeros_like(masses), where=masses > 0)
+    return hazard

@@ -1,0 +1,6 @@
+from psascreen._types import FloatArray, IntArray
+
+class Pools:
+    moves: FloatArray
+    def __init__(self, values: FloatArray, bounds: IntArray, edges: FloatArray) -> None: ...
+    def shares_raised(self, source: int, thresholds: FloatArray, out: FloatArray) -> None: ...

@@ -1,0 +1,114 @@
+"""The base of the immutable classes: equal by content, and rebuilt from their arguments."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+K = TypeVar("K")
+V = TypeVar("V")
+Array = TypeVar("Array", bound=np.ndarray[Any, Any])
+
+
+class Value:
+    _not_compared: ClassVar[tuple[str, ...]] = ()
+    _classes: ClassVar[dict[str, type["Value"]]] = {}  # all that a saved file may name
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__.startswith("psascreen."):
+            Value._classes[cls.__name__] = cls
+
+    def _arguments(self) -> dict[str, Any]:
+        """What ``_restore`` needs. Saved files hold these, so their names are fixed."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name.removeprefix("_"): getattr(self, field.name) for field in fields}
+
+    @classmethod
+    def _restore(cls, arguments: dict[str, Any]) -> Self:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        names = {field.name.removeprefix("_"): field.name for field in fields}
+        return cls(**{names.get(name, name): value for name, value in arguments.items()})
+
+    def _content(self) -> dict[str, Any]:
+        return {k: v for k, v in self._arguments().items() if k not in self._not_compared}
+
+    def _set(self, **values: object) -> None:
+        vars(self).update(values)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise dataclasses.FrozenInstanceError(f"{type(self).__name__} is immutable.")
+
+    def __delattr__(self, name: str) -> None:
+        raise dataclasses.FrozenInstanceError(f"{type(self).__name__} is immutable.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._restore, (self._arguments(),)
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return self is other or _same(self._content(), other._content())
+
+    def __hash__(self) -> int:
+        plain = (v for v in self._content().values() if isinstance(v, int | float | str) and v == v)
+        return hash((type(self), *plain))
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, pd.DataFrame | pd.Series):
+        return a.equals(b)
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b, equal_nan=True)
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    return bool(a == b or (a != a and b != b))
+
+
+def read_only(array: Array) -> Array:
+    copy: Array = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+class TableField:
+    """A dataclass field that hands out copies, because a DataFrame cannot be frozen."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> pd.DataFrame:
+        if instance is None:
+            raise AttributeError(self._name)  # tells dataclasses that there is no default
+        table: pd.DataFrame = vars(instance)[self._name]
+        return table.copy()
+
+    def __set__(self, instance: object, table: pd.DataFrame) -> None:
+        vars(instance)[self._name] = table.copy()
+
+
+class FrozenMapping(Mapping[K, V], Generic[K, V]):
+    """A read-only dict that, unlike MappingProxyType, can be pickled."""
+
+    def __init__(self, items: Mapping[K, V] | Iterable[tuple[K, V]] = ()) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __or__(self, other: Mapping[K, V]) -> dict[K, V]:
+        return {**self, **other}
+
+    def __ror__(self, other: Mapping[K, V]) -> dict[K, V]:
+        return {**other, **self}
+
+    def __repr__(self) -> str:
+        return repr(self._items)

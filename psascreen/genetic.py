@@ -1,0 +1,326 @@
+"""The genetic algorithm (the paper's Algorithm 1; the operators are in ``_ga.pyx``)."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks, _config, _ga
+from psascreen._batch import Policies, named
+from psascreen._checkpoint import Checkpoint, Progress, Round
+from psascreen._seeds import draw_key, seeded
+from psascreen._types import FilePath, FloatArray, IntArray, Key, RNGLike
+from psascreen._value import FrozenMapping, TableField, Value
+from psascreen.cohort import Cohort, checked_cohort
+from psascreen.objective import QALYS, Objective
+from psascreen.policy import ROSS_POLICIES, Policy, search_space
+from psascreen.selection import KernelSelector, RinottSelector, Selection, Selector
+
+PARENT_SELECTIONS = ("tournament", "proportionate")  # in the order of _ga.pyx
+CROSSOVERS = ("two-point", "single-point", "arithmetic")
+_LARGEST_POPULATION = 100_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Generation(Value):
+    """What a callback is told: a row of the history, and the generation's best policy."""
+
+    number: int
+    policy: Policy
+    best: float
+    mean: float
+    men_simulated: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SearchResult(Value):
+    """What `GeneticAlgorithm.run` found.
+
+    Attributes
+    ----------
+    policy : Policy
+        The best of the last generation.
+    qalys, value : float
+        Its exact QALYs and objective, not the estimate that made it win.
+    history : DataFrame
+        By generation: the ``best`` and ``mean`` estimates, ``men_simulated``, and ``exact``,
+        the true value of the policy that was judged best.
+    stopped_by : {"generations", "patience", "callback", "interrupt"}
+    model, settings, seed
+        What was asked.
+    """
+
+    policy: Policy
+    qalys: float
+    value: float
+    history: TableField = TableField()
+    stopped_by: str
+    model: Cohort
+    settings: Mapping[str, Any]
+    seed: int | None
+
+    _not_compared = ("seed",)
+
+    def __post_init__(self) -> None:
+        self._set(settings=FrozenMapping(self.settings))
+
+    def __repr__(self) -> str:
+        return (
+            f"SearchResult(qalys={self.qalys:.6g}, generations={len(self.history)},"
+            f" policy={self.policy!r})"
+        )
+
+
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. ``result`` holds the search so far."""
+
+    def __init__(self, result: SearchResult) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+@dataclass(frozen=True, eq=False)
+class GeneticAlgorithm(Value):
+    """Searches for a good policy. The defaults are the paper's.
+
+    Parameters
+    ----------
+    model : Model or Population
+    selector : Selector
+        Estimates each generation's policies and picks the one that survives unchanged.
+    population_size : int
+    mutation_rate : float
+        The chance that a child's threshold at one age is drawn afresh.
+    parent_selection : {"tournament", "proportionate"}
+    crossover : {"two-point", "single-point", "arithmetic"}
+    objective : Objective
+    thresholds : list of float, optional
+        Those allowed, besides no test. By default 0, 0.5, ..., 10.
+    ages : (int, int), optional
+        The first and last age at which a test is allowed.
+    initial : list of Policy, optional
+        The first generation's policies, moved to the nearest allowed; the rest are random.
+        By default, as many of `ROSS_POLICIES` as fit.
+    """
+
+    model: Cohort = field(repr=False)
+    _: KW_ONLY
+    selector: Selector = field(default_factory=RinottSelector)
+    population_size: int = 30
+    mutation_rate: float = 0.001
+    parent_selection: str = "tournament"
+    crossover: str = "two-point"
+    objective: Objective = QALYS
+    thresholds: Iterable[float] | None = None
+    ages: tuple[int, int] | None = None
+    initial: Policies | None = None
+
+    def __post_init__(self) -> None:
+        checked_cohort(self.model)._scorer(self.objective)
+        size = _checks.whole("population_size", self.population_size, 2, _LARGEST_POPULATION)
+        self._set(population_size=size)
+        self._set(mutation_rate=_checks.probability("mutation_rate", self.mutation_rate))
+        _checks.choice("parent_selection", self.parent_selection, PARENT_SELECTIONS)
+        _checks.choice("crossover", self.crossover, CROSSOVERS)
+        if isinstance(self.selector, type) or not callable(getattr(self.selector, "select", None)):
+            raise _checks.refuse("selector", self.selector, "an object with a select method")
+        if isinstance(self.selector, KernelSelector):
+            self.selector._check_count(size)
+        if self.thresholds is not None:
+            self._set(thresholds=search_space(self.thresholds))
+        if self.ages is not None:
+            self._set(ages=(self._window[0], self._window[-1]))
+        if self.initial is not None:
+            initial = () if self.initial in ((), []) else tuple(named(self.initial)[1])
+            _checks.whole("The number of initial policies", len(initial), 0, size)
+            self._set(initial=initial)
+
+    def run(
+        self,
+        generations: int = 2000,
+        *,
+        patience: int | None = None,
+        callback: Callable[[Generation], bool | None] | None = None,
+        checkpoint: FilePath | None = None,
+        progress: bool | None = None,
+        rng: RNGLike = None,
+        n_threads: int | None = None,
+    ) -> SearchResult:
+        """Evolve the population.
+
+        Parameters
+        ----------
+        generations : int
+            In all, those of a checkpoint included.
+        patience : int, optional
+            Stop when the exact value of the best policy has not set a record for this many.
+        callback : function of a `Generation`, optional
+            Called after each. Returning True stops the search.
+        checkpoint : path, optional
+            The search is saved here as it goes, and resumes from here if the file exists.
+        progress : bool, optional
+            By default a bar is shown on a terminal only.
+
+        Raises
+        ------
+        SearchInterrupted
+            On Ctrl-C, with the result so far.
+        """
+        generations = _checks.whole("generations", generations, 1)
+        patience = None if patience is None else _checks.whole("patience", patience, 1)
+        if callback is not None and not callable(callback):
+            raise _checks.refuse("callback", callback, "a function")
+        n_threads = _config.thread_count(n_threads)
+        file = None
+        if checkpoint is not None:
+            file = Checkpoint(Path(checkpoint), model=self.model, settings=self._settings())
+        state = self._start(rng, file)
+        record, record_at, stopped_by = -np.inf, 0, "generations"
+        try:
+            for number in _counted(generations, progress):
+                is_new = number > state.position[0]
+                if is_new:
+                    self._advance(state, n_threads)
+                    if file:
+                        file.write_if_due(state)
+                latest = state.rounds[number - 1]
+                if callback and is_new and callback(self._report(number, latest)):
+                    stopped_by = "callback"
+                    break
+                if patience and (value := self._exact([latest])[0]) > record:
+                    record, record_at = value, number
+                if patience and number - record_at >= patience:
+                    stopped_by = "patience"
+                    break
+        except KeyboardInterrupt:
+            if not state.position[0]:
+                raise
+            raise SearchInterrupted(self._result(state, state.position[0], "interrupt")) from None
+        finally:
+            if file:
+                file.write(state)
+        return self._result(state, number, stopped_by)
+
+    @cached_property
+    def _window(self) -> range:
+        every_age = self.model.ages
+        return every_age if self.ages is None else _checks.age_range("ages", self.ages, every_age)
+
+    @cached_property
+    def _alleles(self) -> FloatArray:
+        return np.array(search_space(self.thresholds))
+
+    def _settings(self) -> dict[str, Any]:
+        settings = self._arguments()
+        del settings["model"]
+        if not type(self.selector).__module__.startswith("psascreen."):
+            settings["selector"] = type(self.selector).__qualname__  # other code cannot be saved
+        return settings
+
+    def _start(self, rng: RNGLike, file: Checkpoint | None) -> Progress:
+        generator, seed = seeded(rng)
+        key = draw_key(generator)
+        if file and (saved := file.read()):
+            if rng is not None and saved.key != key:
+                raise file.refusal(f"was started with another seed ({saved.seed})")
+            return saved
+        finite, no_test = self._alleles[:-1], len(self._alleles) - 1
+        genes = generator.integers(no_test + 1, size=(self.population_size, len(self._window)))
+        initial = ROSS_POLICIES.values() if self.initial is None else self.initial
+        for row, policy in zip(genes, initial, strict=False):
+            wanted = np.array([policy[age] for age in self._window])
+            nearest = np.abs(wanted[:, np.newaxis] - finite).argmin(axis=1)
+            row[:] = np.where(wanted < np.inf, nearest, no_test)
+        return Progress(key, seed, (0, genes))
+
+    def _advance(self, state: Progress, n_threads: int) -> None:
+        done, genes = state.position
+        key, count = state.key[0], state.key[1] + 2 * done
+        best, means, sizes = self._select(self._express(genes), (key, count), n_threads)
+        children = np.empty_like(genes)
+        _ga.breed(
+            genes,
+            means,
+            best,
+            PARENT_SELECTIONS.index(self.parent_selection),
+            CROSSOVERS.index(self.crossover),
+            self.mutation_rate,
+            len(self._alleles),
+            key,
+            count + 1,
+            children,
+        )
+        mean = float(means.sum()) / len(means)
+        state.rounds.append(Round(genes[best].copy(), float(means[best]), mean, int(sizes.sum())))
+        state.position = done + 1, children
+
+    def _select(
+        self, thresholds: FloatArray, key: Key, n_threads: int
+    ) -> tuple[int, FloatArray, IntArray]:
+        selector = self.selector
+        if isinstance(selector, KernelSelector) and type(selector).select is KernelSelector.select:
+            scorer = self.model._engine.scorer(self.objective)
+            means, sizes = selector._estimate(scorer, thresholds, key, n_threads)
+            return int(means.argmax()), means, sizes
+        policies = [Policy.from_array(row, self.model.ages) for row in thresholds]
+        # A selector that knows only QALYs need not take the argument.
+        objective = {} if self.objective == QALYS else {"objective": self.objective}
+        rng = np.random.default_rng(key)
+        found = selector.select(self.model, policies, rng=rng, n_threads=n_threads, **objective)
+        found = Selection(best=found.best, means=found.means, sample_sizes=found.sample_sizes)
+        if len(found.means) != len(policies):
+            raise _checks.refuse("A selector's means", found.means, f"{len(policies)} numbers")
+        return found.best, found.means, found.sample_sizes
+
+    def _express(self, genes: IntArray) -> FloatArray:
+        if self.ages is None:
+            return self._alleles[genes]
+        thresholds = np.full((len(genes), len(self.model.ages)), np.inf)
+        first = self._window[0] - self.model.ages[0]
+        thresholds[:, first : first + len(self._window)] = self._alleles[genes]
+        return thresholds
+
+    def _exact(self, rounds: list[Round]) -> FloatArray:
+        leaders = self._express(np.array([past.leader for past in rounds]))
+        return self.model._engine.scorer(self.objective).exact(leaders, 1)
+
+    def _policy(self, latest: Round) -> Policy:
+        return Policy.from_array(self._alleles[latest.leader], self._window)
+
+    def _report(self, number: int, latest: Round) -> Generation:
+        _, best, mean, men = latest
+        policy = self._policy(latest)
+        return Generation(number=number, policy=policy, best=best, mean=mean, men_simulated=men)
+
+    def _result(self, state: Progress, generations: int, stopped_by: str) -> SearchResult:
+        rounds = state.rounds[:generations]
+        index = pd.RangeIndex(1, generations + 1, name="generation")
+        history = pd.DataFrame([past[1:] for past in rounds], index, list(Round._fields[1:]))
+        history["exact"] = exact = self._exact(rounds)
+        policy = self._policy(rounds[-1])
+        return SearchResult(
+            policy=policy,
+            qalys=self.model.evaluate(policy).qalys,
+            value=float(exact[-1]),
+            history=history,
+            stopped_by=stopped_by,
+            model=self.model,
+            settings=self._settings(),
+            seed=state.seed,
+        )
+
+
+def _counted(generations: int, progress: bool | None) -> Iterator[int]:
+    numbers = range(1, generations + 1)
+    if not (sys.stderr and sys.stderr.isatty() if progress is None else progress):
+        yield from numbers
+        return
+    from tqdm import tqdm
+
+    with tqdm(numbers, unit=" generations", leave=False) as bar:
+        yield from bar

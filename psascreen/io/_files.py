@@ -1,0 +1,145 @@
+"""From a file, however it was packed and encoded, to text or worksheet rows."""
+
+import codecs
+import datetime
+import gzip
+import io
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from psascreen import _checks, _extras
+
+MOST_BYTES = 512 * 2**20
+MOST_ROWS = 5_000_000
+
+_MARKS = (  # UTF-32's mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
+_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    with path.open("rb") as file:
+        _check_size(path, path.stat().st_size)
+        data = file.read(MOST_BYTES + 1) if not path.is_file() else file.read()
+    if data.startswith(_GZIP):
+        try:
+            # Measured first, so that an oversized file is refused without being held.
+            with gzip.open(io.BytesIO(data)) as unpacked:
+                _check_size(path, unpacked.seek(MOST_BYTES + 1))
+            data = gzip.decompress(data)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file: {error}.") from None
+    _check_size(path, len(data))
+    if data.startswith(_OLD_EXCEL):
+        raise ValueError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    return data
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MOST_BYTES:
+        raise ValueError(f"{path} holds more than the limit of {MOST_BYTES // 2**20} MiB unpacked.")
+
+
+def too_many_rows(name: object) -> ValueError:
+    return ValueError(f"{name} has more than the limit of {MOST_ROWS:,} rows.")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_ZIP)
+
+
+def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text with plain line ends, and the code page if one had to be guessed."""
+    guess = None
+    encoding = encoding or _marked_encoding(data)
+    if encoding is None:
+        encoding = guess = _guess_code_page(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise _checks.refuse("encoding", encoding, 'a name such as "cp1252"') from None
+    except UnicodeError:
+        raise ValueError(f"{path} is not {encoding} text. Pass encoding= or save it as UTF-8.") from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file. Save it as CSV or .xlsx.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:4096:2], data[1:4096:2]
+    if max(even.count(0), odd.count(0)) > len(even) / 2:  # ASCII in UTF-16 without a mark
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeError:
+        return None
+    return "utf-8"
+
+
+def _guess_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:1000])
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    plausible = [page for match in matches for page in match.could_be_from_charset]
+    # A few accents say little, so the detector overrules Western European only for a script
+    # that it would garble: long runs of high bytes.
+    western = sample.decode("cp1252", "replace")
+    has_runs = "???" in western.replace("?", " ").encode("ascii", "replace").decode()
+    return plausible[0] if plausible and (has_runs or "\ufffd" in western) else "cp1252"
+
+
+def worksheets(path: Path, data: bytes) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile as error:
+        raise ValueError(f"{path} is a damaged .xlsx or zip file: {error}.") from None
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise ValueError(f"{path} is an archive but not an .xlsx file. Save the table as CSV.")
+    _check_size(path, sum(member.file_size for member in members))
+    openpyxl = _extras.require("openpyxl", extra="excel", needed_for=f"Reading {path}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and other parts that are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+        raise ValueError(f"{path} is a damaged .xlsx file: {error}.") from None
+    return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def worksheet_rows(path: Path, sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    sheet.reset_dimensions()  # some programs record a size that leaves rows out
+    try:
+        for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+            yield number, list(map(cell_text, row))
+    except Exception as error:
+        raise ValueError(f"{path} is a damaged .xlsx file: {error}.") from None
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        text = str(value).removesuffix(".0")
+        # Three decimals alone could be taken for thousands.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return str(value)

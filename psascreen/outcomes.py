@@ -1,0 +1,143 @@
+"""What a policy leads to, per man."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from psascreen import _checks
+from psascreen._group import MEASURES
+from psascreen._types import FloatArray
+from psascreen._value import Value, read_only
+from psascreen.policy import Policy
+
+if TYPE_CHECKING:
+    from psascreen.cohort import Cohort
+
+
+class _Total:
+    """An outcome summed over the ages."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._row = MEASURES.index(name.removeprefix("_"))
+
+    def __get__(self, outcomes: "Outcomes", owner: type) -> float:
+        if outcomes is None:
+            return self  # type: ignore[return-value]
+        return float(outcomes._measures[self._row].sum())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Outcomes(Value):
+    """Expected outcomes per man in the cohort, as `Model.evaluate` returns them.
+
+    Attributes
+    ----------
+    qalys : float
+        Quality-adjusted life years, discounted at the model's rate.
+    life_years : float
+    cancer_deaths : float
+    tests, second_tests, biopsies : float
+    detected : float
+        Cancers found by biopsy, and so treated.
+    negative_biopsies : float
+        Biopsies that found nothing, missed cancers included.
+    metastatic_cases : float
+    deaths_averted : float
+        Cancer deaths without screening, less those with it.
+    overdiagnosed : float
+        Men detected who, left alone, would have died of another cause before metastasis.
+    model, policy, onset, follow_up
+        What was asked.
+    """
+
+    model: "Cohort"
+    policy: Policy
+    onset: tuple[int, int] | None
+    follow_up: int | None
+    _measures: FloatArray
+
+    qalys = _Total()
+    life_years = _Total()
+    cancer_deaths = _Total()
+    tests = _Total()
+    second_tests = _Total()
+    biopsies = _Total()
+    detected = _Total()
+    negative_biopsies = _Total()
+    metastatic_cases = _Total()
+    deaths_averted = _Total()
+    overdiagnosed = _Total()
+    _cost = _Total()
+    _progressive = _Total()
+    _lead_years = _Total()
+
+    def __post_init__(self) -> None:
+        self._set(_measures=read_only(self._measures))
+
+    @property
+    def cost(self) -> float:
+        """The discounted cost; NaN if the model has no ``costs``."""
+        return self._cost if "cost" in self.model._outcome_names else math.nan
+
+    @property
+    def lead_time(self) -> float:
+        """Mean years from detection to the metastasis it forestalls; NaN if there is none."""
+        return self._lead_years / self._progressive if self._progressive > 0 else math.nan
+
+    @property
+    def number_needed_to_screen(self) -> float:
+        """Men in the cohort for each death averted; inf if none is."""
+        return self._per_death_averted(1)
+
+    @property
+    def number_needed_to_treat(self) -> float:
+        """Men detected and treated for each death averted; inf if none is."""
+        return self._per_death_averted(self.detected)
+
+    def _per_death_averted(self, amount: float) -> float:
+        rounding = 1e-15
+        return amount / self.deaths_averted if self.deaths_averted > rounding else math.inf
+
+    def by_age(self) -> pd.DataFrame:
+        """The outcomes at each age, per man in the cohort; the columns sum to the totals."""
+        index = pd.RangeIndex(self.model.ages, name="age")
+        table = pd.DataFrame(self._measures.T, index=index, columns=list(MEASURES), copy=True)
+        return table[list(self.model._outcome_names)].iloc[: self.follow_up]
+
+    def _details(self) -> list[str]:
+        return [f"{name}={getattr(self, name):.6g}" for name in MEASURES[:6]]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._details())})"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SimulatedOutcomes(Outcomes):
+    """The means over simulated men, as `Model.simulate` returns them.
+
+    Attributes
+    ----------
+    n : int
+        Men simulated.
+    se : float
+        The standard error of ``qalys``.
+    seed : int or None
+        Repeats the result as ``rng``. None if ``rng`` was a NumPy object.
+    """
+
+    n: int
+    se: float
+    seed: int | None
+
+    _not_compared = ("seed",)
+
+    def ci(self, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for the expected QALYs."""
+        margin = self.se * NormalDist().inv_cdf((1 + _checks.fraction("level", level)) / 2)
+        return self.qalys - margin, self.qalys + margin
+
+    def _details(self) -> list[str]:
+        return [*super()._details(), f"se={self.se:.2g}", f"n={self.n}"]

@@ -1,0 +1,225 @@
+"""Screening policies (the paper's section 4.3) and the notation of its Table 6."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psascreen import _checks
+from psascreen._ages import DASH, describe_ages
+from psascreen._types import FloatArray
+from psascreen._value import FrozenMapping, Value
+
+_NO_SCREENING = "No screening"
+_AGES = re.compile(
+    rf"(\d{{1,9}})(?: ?{DASH} ?(\d{{1,9}})(?: ?\( ?every (?:(\d{{1,9}}) ?)?years? ?\))?)?", re.I
+)
+_THRESHOLD = re.compile(r"(-?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|\u221e)(?: ?ng/ml)?", re.I)
+_EXAMPLE = '"40, 45, 50-75 (every 2 years): 4.0" or "50-59: 3.5; 60-69: 4.5"'
+
+
+class Policy(Value):
+    """The ages at which PSA is tested, and the level above which each test leads to biopsy.
+
+    Parameters
+    ----------
+    thresholds : mapping of age to ng/mL
+        There is no test at other ages, or where the threshold is infinite.
+
+    Examples
+    --------
+    >>> policy = Policy({50: 4.0, 52: 3.0})
+    >>> policy[52], policy[51]
+    (3.0, inf)
+    >>> print(policy)
+    50: 4.0; 52: 3.0
+    """
+
+    _thresholds: dict[int, float]
+    _notation: str | None = None
+
+    def __init__(self, thresholds: Mapping[int, float]) -> None:
+        if not hasattr(thresholds, "items"):
+            allowed = "a mapping of age to threshold (for text, use Policy.parse)"
+            raise _checks.refuse("thresholds", thresholds, allowed)
+        tests = sorted(
+            (_checks.age("A policy's age", age), _checks.threshold(f"The threshold at age {age}", x))
+            for age, x in thresholds.items()
+        )
+        self._set(_thresholds={age: x for age, x in tests if x < math.inf})
+
+    @classmethod
+    def uniform(cls, first_age: int, last_age: int, threshold: float, *, every: int = 1) -> Self:
+        """Test ``every`` so many years with one threshold; both ends are included."""
+        first_age = _checks.age("first_age", first_age)
+        last_age = _checks.whole("last_age", last_age, first_age, _checks.OLDEST_AGE)
+        ages = range(first_age, last_age + 1, _checks.whole("every", every, 1))
+        return cls(dict.fromkeys(ages, _checks.threshold("threshold", threshold)))
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read the notation of the paper's Table 6, which ``str`` gives back.
+
+        Examples
+        --------
+        >>> Policy.parse("40, 45, 50-55 (every 2 years): 4.0").ages
+        (40, 45, 50, 52, 54)
+        """
+        tidy = " ".join(_checks.instance("text", text, str).split())
+        if tidy.lower() == _NO_SCREENING.lower():
+            return cls({})
+        thresholds: dict[int, float] = {}
+        clauses = []
+        try:
+            for clause in tidy.removesuffix(";").split(";"):
+                spans, threshold = _parse_clause(clause)
+                for age in itertools.chain(*spans):
+                    if age in thresholds:
+                        raise ValueError(f"age {age} is given twice.")
+                    thresholds[age] = threshold
+                clauses.append(_write_clause(spans, threshold))
+        except ValueError as error:
+            raise ValueError(f"Cannot read the policy {_checks.shown(text)}: {error}") from None
+        policy = cls(thresholds)
+        policy._set(_notation="; ".join(clauses))
+        return policy
+
+    @classmethod
+    def from_array(cls, thresholds: ArrayLike, ages: Iterable[int]) -> Self:
+        """The policy with one of ``thresholds`` for each of ``ages``."""
+        values, ages = _checks.floats("thresholds", thresholds), list(ages)
+        if values.shape != (len(ages),):
+            raise _checks.refuse("The shape of thresholds", values.shape, f"({len(ages)},)")
+        return cls(dict(zip(ages, values.tolist(), strict=True)))
+
+    def to_array(self, ages: Iterable[int]) -> FloatArray:
+        """The threshold at each of ``ages``, which must include every age with a test."""
+        ages = list(ages)
+        if outside := sorted(self._thresholds.keys() - ages):
+            raise ValueError(
+                f'The policy "{self}" tests at {describe_ages(outside)}, outside the model\'s'
+                f" {describe_ages(ages)}."
+            )
+        return np.array([self._thresholds.get(age, math.inf) for age in ages])
+
+    @property
+    def ages(self) -> tuple[int, ...]:
+        """The ages with a test, in order."""
+        return tuple(self._thresholds)
+
+    def items(self) -> Iterator[tuple[int, float]]:
+        """Each test's age and threshold."""
+        return iter(self._thresholds.items())
+
+    def __getitem__(self, age: int) -> float:
+        return self._thresholds.get(age, math.inf)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._thresholds)
+
+    def __len__(self) -> int:
+        return len(self._thresholds)
+
+    def __str__(self) -> str:
+        if self._notation:
+            return self._notation
+        clauses = (
+            _write_clause(_as_spans(list(ages)), threshold)
+            for threshold, ages in itertools.groupby(self, self.__getitem__)
+        )
+        return "; ".join(clauses) or _NO_SCREENING
+
+    def __repr__(self) -> str:
+        return f"Policy.parse({str(self)!r})"
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.items()))
+
+    def _content(self) -> dict[str, Any]:
+        return {"tests": tuple(self.items())}
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"notation": str(self)}
+
+    @classmethod
+    def _restore(cls, arguments: dict[str, Any]) -> Self:
+        return cls.parse(arguments["notation"])
+
+
+def _parse_clause(clause: str) -> tuple[list[range], float]:
+    ages, _, level = (part.strip() for part in clause.partition(":"))
+    if not (match := _THRESHOLD.fullmatch(level)):
+        problem = f"{_checks.shown(level)} is not a threshold" if level else "a threshold is missing"
+        raise ValueError(f"{problem}. Write it like {_EXAMPLE}.")
+    threshold = math.inf if match[1] == "\u221e" else float(match[1])
+    spans = [_parse_span(span.strip()) for span in ages.split(",")]
+    return spans, _checks.threshold("a threshold", threshold)
+
+
+def _parse_span(text: str) -> range:
+    if not (match := _AGES.fullmatch(text)):
+        raise ValueError(f"{_checks.shown(text)} is not an age or a range. Write it like {_EXAMPLE}.")
+    first = _checks.age("an age", int(match[1]))
+    last = _checks.whole("the end of a range", int(match[2] or first), first, _checks.OLDEST_AGE)
+    return range(first, last + 1, _checks.whole("the years between tests", int(match[3] or 1), 1))
+
+
+def _as_spans(ages: list[int]) -> list[range]:
+    spans = []
+    while ages:
+        step = ages[1] - ages[0] if len(ages) > 1 else 1
+        length = 1
+        while length < len(ages) and ages[length] - ages[length - 1] == step:
+            length += 1
+        # Two tests are no pattern, and a spaced run should not take the start of a yearly one.
+        if step > 1 and ages[length : length + 1] == [ages[length - 1] + 1]:
+            length -= 1
+        if step > 1 and length < 3:
+            length = step = 1
+        spans.append(range(ages[0], ages[length - 1] + 1, step))
+        ages = ages[length:]
+    return spans
+
+
+def _write_clause(spans: list[range], threshold: float) -> str:
+    def write(span: range) -> str:
+        if span.stop - span.start == 1:
+            return str(span.start)
+        every = f" (every {span.step} years)" if span.step > 1 else ""
+        return f"{span.start}-{span.stop - 1}{every}"
+
+    return f"{', '.join(map(write, spans))}: {threshold!r}"
+
+
+PAPER_THRESHOLDS = (*(step / 2 for step in range(21)), math.inf)
+
+
+def search_space(thresholds: Iterable[float] | None) -> tuple[float, ...]:
+    """The thresholds that a search may use, in order; "no test" is always the last."""
+    if thresholds is None:
+        return PAPER_THRESHOLDS
+    if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
+        raise _checks.refuse("thresholds", thresholds, "a list of numbers")
+    allowed = {_checks.threshold("Each of thresholds", value) for value in thresholds}
+    if not allowed - {math.inf}:
+        raise _checks.refuse("thresholds", sorted(allowed), "a list with a finite threshold")
+    return tuple(sorted(allowed | {math.inf}))
+
+
+#: The policies of Ross et al. (2000), JAMA 284:1399, as labelled in the paper's Table 6.
+ROSS_POLICIES: Mapping[str, Policy] = FrozenMapping(
+    {
+        "A": Policy.parse("No screening"),
+        "B": Policy.parse("40-75 (every 5 years): 4.0"),
+        "C": Policy.parse("50-75 (every 2 years): 4.0"),
+        "D": Policy.parse("50-59: 3.5; 60-69: 4.5; 70-75: 6.5"),
+        "E": Policy.parse("50-75: 4.0"),
+        "F": Policy.parse("50-75: 2.5"),
+        "G": Policy.parse("40, 45, 50-75 (every 2 years): 4.0"),
+        "H": Policy.parse("40, 45, 50-75: 4.0"),
+    }
+)

@@ -1,0 +1,343 @@
+"""The pools that PSA values are resampled from (the paper's section 4.2)."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from psascreen import _checks
+from psascreen._pools import Pools
+from psascreen._readings import Readings, interpolate
+from psascreen._types import FloatArray, IntArray
+from psascreen._value import Value, read_only
+from psascreen._warnings import warn
+from psascreen.io._records import Ledger, read_records, read_transitions
+from psascreen.io._table import Format, Source
+
+AGE_EDGES = (50, 60, 70)
+PSA_EDGES = (1, 2, 3, 4, 7, 10)
+MOST_EDGES = 63
+#: A pool of fewer values is thin. A convention, not a clinical figure.
+THIN = 30
+_NARROW = 8  # see cohort.h
+_STATUSES = ("no cancer", "cancer")
+
+Bin = tuple[int, int, int]  # cancer, age band, PSA interval
+
+
+class PSABins(Value):
+    """Next year's PSA values, filed by this year's cancer status, age band and PSA interval.
+
+    Build one with `from_records` or `from_transitions`.
+
+    Attributes
+    ----------
+    age_edges, psa_edges : tuple of float
+        Bands and intervals are closed on the left.
+    initial : ndarray
+        The values that a man's first PSA is drawn from.
+    min_count : int
+        A bin with fewer values borrows from its nearest neighbours until it has this many.
+    """
+
+    age_edges: tuple[float, ...]
+    psa_edges: tuple[float, ...]
+    initial: FloatArray
+    min_count: int
+    _values: FloatArray  # bin after bin, each sorted
+    _sizes: IntArray  # [cancer][band][interval]
+    _origin: str  # "records", "transitions" or "fitted"
+    _initial_age: int | None
+    _ledger: tuple[tuple[str, str, int], ...]
+
+    _not_compared = ("origin", "initial_age", "ledger")
+
+    def __init__(self) -> None:
+        raise TypeError("Build PSABins with PSABins.from_records or PSABins.from_transitions.")
+
+    @classmethod
+    def from_records(
+        cls,
+        source: Source,
+        *,
+        columns: Mapping[str, str] | None = None,
+        initial: ArrayLike | None = None,
+        start_age: int = 40,
+        interpolation: str = "pchip",
+        lag: float = 1.0,
+        age_edges: Iterable[float] = AGE_EDGES,
+        psa_edges: Iterable[float] = PSA_EDGES,
+        min_count: int = 1,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+        sheet: str | None = None,
+    ) -> Self:
+        """Bins from men's PSA tests at irregular ages.
+
+        A curve through each man's tests is read every six months, and each reading is filed
+        under the one ``lag`` years before it. Whatever is dropped, altered or borrowed is
+        reported in a `DataWarning` and kept in `summary`.
+
+        Parameters
+        ----------
+        source : path or DataFrame
+            A row for each test, with ``id``, ``age``, ``psa``, and ``diagnosis_age`` or
+            ``cancer`` (whether the man is ever diagnosed). ``birth_date``, ``test_date`` and
+            ``diagnosis_date`` can stand in for the ages.
+        columns : mapping, optional
+            From those names to the file's.
+        initial : array, optional
+            The initial pool. By default, the readings at ``start_age``, or the nearest ages.
+        start_age : int
+        interpolation : {"pchip", "spline"}
+            The default never leaves the range of neighbouring tests. The paper used a spline.
+        lag : {1.0, 0.5}
+            The model steps by a year; the paper filed readings six months apart.
+        age_edges, psa_edges, min_count
+            See `PSABins`.
+        encoding, decimal, date_order, sheet : str, optional
+            Needed only when an error asks for one.
+        """
+        _checks.choice("interpolation", interpolation, ("pchip", "spline"))
+        format = Format(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
+        records = read_records(source, columns, format)
+        bins = cls._from_readings(
+            interpolate(records, interpolation),
+            records.ledger,
+            initial=initial,
+            start_age=start_age,
+            lag=lag,
+            age_edges=age_edges,
+            psa_edges=psa_edges,
+            min_count=min_count,
+        )
+        return bins._announced(records.name)
+
+    @classmethod
+    def from_transitions(
+        cls,
+        source: Source,
+        *,
+        initial: ArrayLike,
+        columns: Mapping[str, str] | None = None,
+        age_edges: Iterable[float] = AGE_EDGES,
+        psa_edges: Iterable[float] = PSA_EDGES,
+        min_count: int = 1,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Self:
+        """Bins from pairs of values a year apart: ``age``, ``psa``, ``cancer``, ``next_psa``.
+
+        The other parameters are those of `from_records`.
+        """
+        format = Format(encoding=encoding, decimal=decimal, sheet=sheet)
+        transitions, ledger = read_transitions(source, columns, format)
+        return cls._restore(
+            _file(transitions, age_edges, psa_edges)
+            | {"initial": initial, "min_count": min_count, "origin": "transitions"}
+            | {"initial_age": None, "ledger": ledger.entries}
+        )._announced("Transitions")
+
+    @classmethod
+    def _from_readings(
+        cls,
+        readings: Readings,
+        ledger: Ledger,
+        *,
+        initial: ArrayLike | None = None,
+        start_age: int = 40,
+        lag: float = 1.0,
+        age_edges: Iterable[float] = AGE_EDGES,
+        psa_edges: Iterable[float] = PSA_EDGES,
+        min_count: int = 1,
+    ) -> Self:
+        if lag not in (0.5, 1):
+            raise _checks.refuse("lag", lag, "1.0 or 0.5 years")
+        start_age = _checks.age("start_age", start_age)
+        return cls._restore(
+            _file(readings.transitions(lag), age_edges, psa_edges)
+            | {
+                "initial": _near_age(readings, start_age, ledger) if initial is None else initial,
+                "initial_age": start_age if initial is None else None,
+            }
+            | {"min_count": min_count, "origin": "records", "ledger": ledger.entries}
+        )
+
+    @classmethod
+    def _restore(cls, arguments: dict[str, Any]) -> Self:
+        age_edges = _edges("age_edges", arguments["age_edges"])
+        psa_edges = _edges("psa_edges", arguments["psa_edges"])
+        sizes = np.array(arguments["sizes"], dtype=np.int64)
+        values = _levels("The pools", arguments["values"], may_be_empty=True)
+        shape = 2, len(age_edges) + 1, len(psa_edges) + 1
+        if sizes.shape != shape or sizes.min() < 0 or sum(sizes.ravel().tolist()) != len(values):
+            raise ValueError("The sizes of the PSA pools do not match their values.")
+        for status, total in zip(("without", "with"), sizes.sum(axis=(1, 2)), strict=True):
+            if not total:
+                raise ValueError(
+                    f"No man {status} cancer has PSA values a year apart; both kinds are needed."
+                )
+        pools = np.split(values, sizes.cumsum()[:-1])
+        bins = object.__new__(cls)
+        bins._set(
+            age_edges=age_edges,
+            psa_edges=psa_edges,
+            initial=read_only(np.sort(_levels("initial", arguments["initial"]))),
+            min_count=_checks.whole("min_count", arguments["min_count"], 1),
+            _values=read_only(np.concatenate([np.sort(pool) for pool in pools])),
+            _sizes=read_only(sizes),
+            _origin=arguments["origin"],
+            _initial_age=arguments["initial_age"],
+            _ledger=tuple(map(tuple, arguments["ledger"])),
+        )
+        return bins
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name.removeprefix("_"): getattr(self, name) for name in PSABins.__annotations__}
+
+    def _announced(self, name: str) -> Self:
+        if lines := self._notes():
+            warn("\n  ".join([f"{name}:", *lines]))
+        return self
+
+    def counts(self) -> pd.DataFrame:
+        """The values in each bin before any borrowing: the paper's Tables 4 and 5."""
+        index = pd.MultiIndex.from_product([_STATUSES, _labels(self.psa_edges)], names=["status", "psa"])
+        counts = self._sizes.transpose(0, 2, 1).reshape(len(index), -1)
+        return pd.DataFrame(counts, index, pd.Index(_labels(self.age_edges), name="age"), copy=True)
+
+    def pool(self, *, age: float, psa: float, cancer: bool) -> FloatArray:
+        """The values that next year's PSA is drawn from, borrowed ones included."""
+        band = np.searchsorted(self.age_edges, _checks.non_negative("age", age), "right")
+        interval = np.searchsorted(self.psa_edges, _checks.non_negative("psa", psa), "right")
+        return self._pool((int(bool(cancer)), int(band), int(interval)))
+
+    def summary(self) -> pd.DataFrame:
+        """Everything that was dropped, altered or borrowed, with the reason and a count."""
+        borrowed = [
+            ("borrowed", f"{self._name(bin)} from {' and '.join(map(self._place, lenders))}", count)
+            for bin, lenders in self._lenders.items()
+            for count in [int(sum(self._sizes[lender] for lender in lenders))]
+        ]
+        return pd.DataFrame([*self._ledger, *borrowed], columns=["action", "reason", "count"])
+
+    def _notes(self) -> list[str]:
+        rows = self.summary().itertuples(index=False, name=None)
+        return [f"{action} {count:,}: {reason}" for action, reason, count in rows]
+
+    def _place(self, bin: Bin) -> str:
+        return f"age {_labels(self.age_edges)[bin[1]]} PSA {_labels(self.psa_edges)[bin[2]]}"
+
+    def _name(self, bin: Bin) -> str:
+        return f"for {_STATUSES[bin[0]]}, {self._place(bin)},"
+
+    @cached_property
+    def _lenders(self) -> dict[Bin, list[Bin]]:
+        """For each bin short of ``min_count``, the nearest bins that make up the number.
+
+        PSA says more about next year's PSA than age does, so other ages come first.
+        """
+        lenders: dict[Bin, list[Bin]] = {}
+        for cancer, band, interval in np.argwhere(self._sizes < self.min_count).tolist():
+            size = self._sizes[cancer, band, interval]
+            filled = np.argwhere(self._sizes[cancer] > 0)
+            distance = np.abs(filled - (band, interval))
+            for other_band, other_interval in filled[np.lexsort(distance.T)].tolist():
+                if size < self.min_count and (other_band, other_interval) != (band, interval):
+                    lender = cancer, other_band, other_interval
+                    lenders.setdefault((cancer, band, interval), []).append(lender)
+                    size += self._sizes[lender]
+        return lenders
+
+    @cached_property
+    def _stops(self) -> IntArray:
+        return self._sizes.cumsum().reshape(self._sizes.shape)
+
+    def _pool(self, bin: Bin) -> FloatArray:
+        parts = [bin, *self._lenders.get(bin, ())]
+        own = [self._values[self._stops[b] - self._sizes[b] : self._stops[b]] for b in parts]
+        return np.sort(np.concatenate(own)) if len(own) > 1 else own[0]
+
+    @cached_property
+    def _pools(self) -> Pools:
+        _, n_bands, n_intervals = self._sizes.shape
+        stride = max(_NARROW, 1 << (n_intervals - 1).bit_length())
+        bounds = np.zeros((1 + n_bands, 2, stride, 2), np.int64)
+        bounds[0, :, :n_intervals, 1] = end = len(self.initial)
+        pools = [self.initial]
+        for cancer, band, interval in np.ndindex(2, n_bands, n_intervals):
+            pools.append(self._pool((cancer, band, interval)))
+            bounds[1 + band, cancer, interval] = end, (end := end + len(pools[-1]))
+        edges = np.array(self.psa_edges, dtype=float)
+        return Pools(np.concatenate(pools), bounds.reshape(1 + n_bands, 2 * stride, 2), edges)
+
+    def _sources(self, ages: range) -> NDArray[np.int32]:
+        """For each age, 0 for the initial pool, or 1 + the band of the age before."""
+        bands = np.searchsorted(self.age_edges, np.arange(ages[0], ages[-1]), "right")
+        return np.append(0, 1 + bands).astype(np.int32)
+
+    def _headline(self) -> str:
+        what = "fitted values (not patient data)" if self._origin == "fitted" else "transitions"
+        return f"{len(self._values):,} {what} in {self._sizes.size} bins"
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"PSABins: {self._headline()}", *self._notes()])
+
+
+def _file(
+    transitions: Mapping[str, FloatArray], age_edges: Iterable[float], psa_edges: Iterable[float]
+) -> dict[str, Any]:
+    age_edges, psa_edges = _edges("age_edges", age_edges), _edges("psa_edges", psa_edges)
+    shape = 2, len(age_edges) + 1, len(psa_edges) + 1
+    band = np.searchsorted(age_edges, transitions["age"], "right")
+    interval = np.searchsorted(psa_edges, transitions["psa"], "right")
+    bins = np.ravel_multi_index((transitions["cancer"].astype(int), band, interval), shape)
+    return {
+        "age_edges": age_edges,
+        "psa_edges": psa_edges,
+        "values": transitions["next_psa"][np.argsort(bins.astype(np.int16), kind="stable")],
+        "sizes": np.bincount(bins, minlength=np.prod(shape)).reshape(shape),
+    }
+
+
+def _near_age(readings: Readings, age: int, ledger: Ledger) -> FloatArray:
+    """The readings at ``age``; if there are none, enough from the nearest ages."""
+    years = np.floor(readings.age)
+    distance = np.abs(years - age)
+    if not (near := distance == 0).any():
+        enough = min(THIN, len(distance)) - 1
+        near = distance <= np.partition(distance, enough)[enough]
+        span = f"{years[near].min():.0f} to {years[near].max():.0f}"
+        ledger.note("borrowed", f"for the initial pool at age {age}, from ages {span}", near)
+    elif near.sum() < THIN:
+        ledger.note("kept", f"the only readings for the initial pool at age {age}", near)
+    values: FloatArray = readings.psa[near]
+    return values
+
+
+def _edges(name: str, edges: Iterable[float]) -> tuple[float, ...]:
+    if isinstance(edges, str) or not isinstance(edges, Iterable):
+        raise _checks.refuse(name, edges, "a list of numbers")
+    checked = tuple(_checks.positive(f"Each of {name}", edge) for edge in edges)
+    if len(checked) > MOST_EDGES or any(a >= b for a, b in itertools.pairwise(checked)):
+        raise _checks.refuse(name, checked, f"at most {MOST_EDGES} numbers in increasing order")
+    return checked
+
+
+def _levels(name: str, values: object, *, may_be_empty: bool = False) -> FloatArray:
+    levels = _checks.floats(name, list(values) if isinstance(values, set | frozenset) else values)
+    if levels.ndim != 1 or not (len(levels) or may_be_empty):
+        raise _checks.refuse(name, values, "a list of one or more PSA values")
+    for level in levels[~(np.isfinite(levels) & (levels >= 0))][:1]:
+        _checks.non_negative(f"Each PSA value in {name}", level)
+    return levels
+
+
+def _labels(edges: Sequence[float]) -> list[str]:
+    return [f"[{low:g}, {high:g})" for low, high in itertools.pairwise([0, *edges, np.inf])]

@@ -1,0 +1,90 @@
+"""Builds the kernels. Everything else about the package is in pyproject.toml.
+
+PSASCREEN_OPENMP=0 builds without threads. PSASCREEN_CHECKED=1 turns on bounds checks,
+AddressSanitizer and UBSan.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+CHECKED = os.environ.get("PSASCREEN_CHECKED") == "1"
+C_FOLDER = Path("psascreen/_c")
+# A fused multiply-add rounds differently, and not every instruction set has one.
+FLAGS = ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-fvisibility=hidden", "-Wno-psabi"]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
+OPENMP_FLAGS = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildWithOpenMP(build_ext):
+    """Uses OpenMP if the compiler has it."""
+
+    def build_extensions(self) -> None:
+        compile_flags, link_flags = self.find_openmp()
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags
+            extension.extra_link_args += link_flags
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+    def find_openmp(self) -> tuple[list[str], list[str]]:
+        if os.environ.get("PSASCREEN_OPENMP") != "0":
+            for compile_flags, link_flags in OPENMP_FLAGS:
+                if self.builds_probe(compile_flags, link_flags):
+                    return compile_flags, link_flags
+        print("psascreen: building without OpenMP; it will use one thread.", file=sys.stderr)
+        return [], []
+
+    def builds_probe(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile(
+                    [str(source)], output_dir=folder, extra_postargs=compile_flags
+                )
+                self.compiler.link_shared_object(
+                    objects, str(Path(folder, "probe.so")), extra_postargs=link_flags
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+def kernel(name: str, *c_sources: Path) -> Extension:
+    return Extension(
+        f"psascreen.{name}",
+        [f"psascreen/{name}.pyx", *map(str, c_sources)],
+        include_dirs=[str(C_FOLDER)],
+        depends=[str(header) for header in sorted(C_FOLDER.glob("*.h"))],
+        # Python's own flags define signed overflow, which would blind UBSan to it.
+        extra_compile_args=FLAGS + SANITIZERS + (["-O1", "-fno-wrapv"] if CHECKED else ["-g0"]),
+        extra_link_args=list(SANITIZERS),
+    )
+
+
+setup(
+    cmdclass={"build_ext": BuildWithOpenMP},
+    ext_modules=cythonize(
+        [
+            kernel("_sim", *sorted(C_FOLDER.glob("*.c"))),
+            *map(kernel, ["_exact", "_ga", "_pools", "_platform"]),
+        ],
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)
