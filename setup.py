@@ -17,7 +17,9 @@ from setuptools.errors import CompileError, LinkError
 CHECKED = os.environ.get("PSASCREEN_CHECKED") == "1"
 C_FOLDER = Path("psascreen/_c")
 # A fused multiply-add rounds differently, and not every instruction set has one.
-FLAGS = ["-O3", "-ffp-contract=off", "-fno-trapping-math", "-fvisibility=hidden", "-Wno-psabi"]
+FLAGS = ["-ffp-contract=off", "-O3", "-fno-trapping-math", "-fvisibility=hidden", "-Wno-psabi"]
+# Python's own flags define signed overflow, which slows indexing and blinds UBSan.
+FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
 OPENMP_FLAGS = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
@@ -58,14 +60,14 @@ class BuildWithOpenMP(build_ext):
         return True
 
 
-def kernel(name: str, *c_sources: Path) -> Extension:
+def kernel(name: str) -> Extension:
+    c_sources = sorted(C_FOLDER.glob(f"{name.removeprefix('_')}/*.c"))
     return Extension(
         f"psascreen.{name}",
         [f"psascreen/{name}.pyx", *map(str, c_sources)],
         include_dirs=[str(C_FOLDER)],
-        depends=[str(header) for header in sorted(C_FOLDER.glob("*.h"))],
-        # Python's own flags define signed overflow, which would blind UBSan to it.
-        extra_compile_args=FLAGS + SANITIZERS + (["-O1", "-fno-wrapv"] if CHECKED else ["-g0"]),
+        depends=[str(header) for header in sorted(C_FOLDER.rglob("*.h"))],
+        extra_compile_args=FLAGS + SANITIZERS + (["-O1"] if CHECKED else ["-g0"]),
         extra_link_args=list(SANITIZERS),
     )
 
@@ -73,10 +75,7 @@ def kernel(name: str, *c_sources: Path) -> Extension:
 setup(
     cmdclass={"build_ext": BuildWithOpenMP},
     ext_modules=cythonize(
-        [
-            kernel("_sim", *sorted(C_FOLDER.glob("*.c"))),
-            *map(kernel, ["_exact", "_ga", "_pools", "_platform"]),
-        ],
+        list(map(kernel, ["_sim", "_exact", "_ga", "_pools", "_platform"])),
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

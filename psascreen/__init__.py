@@ -17,3 +17,4 @@ from psascreen.outcomes import Outcomes, SimulatedOutcomes
 from psascreen.policy import ROSS_POLICIES, Policy
 from psascreen.psa import PSABins
 from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selection, Selector
+from psascreen.population import Population

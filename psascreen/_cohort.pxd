@@ -11,7 +11,7 @@ cdef extern from "random.h" nogil:
     void open_stream(Stream* stream, const Address* address, uint64_t purpose)
     double next_double(Stream* stream)
 
-cdef extern from "cohort.h" nogil:
+cdef extern from "sim/cohort.h" nogil:
     enum:
         BLOCK
         AGE_SLOTS

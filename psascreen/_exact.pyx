@@ -2,218 +2,48 @@
 
 While a man can still be screened he is described by his biopsy history (a level), and
 by last year's cancer status and PSA interval. ``Chain`` moves the shares of men in those
-states through the ages. ``follow`` then gives the lives that result from the detections.
+states through the ages (see ``_c/exact/chain.h``). ``follow`` then gives the lives that
+result from the detections.
 """
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, int64_t
 
 from psascreen cimport _flow_rows as flow
-from psascreen._pools cimport Pools, PoolTables, shares_not_raised
+from psascreen._pools cimport Pools, PoolTables
 
 import numpy as np
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "exact/job.h" nogil:
     enum:
-        LANES
-    ctypedef double Lanes
-    const Lanes ZERO
-    double lane(Lanes lanes, int index)
-    void set_lane(Lanes* lanes, int index, double value)
-    Lanes clamp(Lanes value, Lanes most)
-    void screen_lanes_on(int instruction_set, void* job, long first, void* space)
+        BATCH
+
+    ctypedef struct Rules:
+        double ever_attends, attends, accepts, first_hit, repeat_hit, repeat_threshold
+        double healthy_positive, cancer_positive
+        int has_second_test, max_biopsies, wait
+
+    ctypedef struct Job:
+        PoolTables pools
+        Rules rules
+        int n_ages, n_levels
+        const int32_t* source
+        const double* health
+        int64_t n_policies
+        const double* thresholds
+        const double* worth
+        double* values
+        double* events
+        double* states
+
+    void run_batch(int instruction_set, const Job* job, int64_t first, double* space)
 
 cdef enum:
-    DETECTIONS = 4  # follows the four screening rows of flows.h
-    N_EVENTS = 5
-    MOST_INTERVALS = 64
-    PAPER_INTERVALS = 7
-    WORK_PER_WAVE = 2_000_000  # tens of milliseconds between checks for Ctrl-C
-    WORK_PER_THREAD = 8_000
-
-ctypedef struct Rules:
-    double ever_attends, attends, accepts, first_hit, repeat_hit, repeat_threshold
-    double healthy_positive, cancer_positive
-    int has_second_test, max_biopsies, wait
-
-ctypedef struct Job:
-    const PoolTables* pools
-    Rules rules
-    int n_ages, n_levels
-    const int32_t* source
-    const double* health  # [age][stays healthy, gets cancer, stays undetected] into this age
-    long n_policies
-    const double* thresholds
-    const double* worth  # [event][age]
-    double* values
-    double* events  # [policy][event][age], or NULL
-    double* states  # [policy][age][state], or NULL
-
-
-cdef inline void read_thresholds(
-    const Job* job, int intervals, long first, int age, double least, Lanes* above, Lanes* due
-) noexcept nogil:
-    """The share of each pool above each policy's threshold, and who is due a test."""
-    cdef double spare[2 * MOST_INTERVALS]
-    cdef const double* below
-    cdef double threshold
-    cdef int index, status, interval
-    due[0] = ZERO
-    for interval in range(2 * intervals):
-        above[interval] = ZERO + 1
-    for index in range(min(<long>LANES, job.n_policies - first)):
-        threshold = job.thresholds[(first + index) * job.n_ages + age]
-        if threshold == INFINITY:
-            continue
-        set_lane(due, index, 1)
-        below = shares_not_raised(job.pools, job.source[age], max(threshold, least), spare)
-        for status in range(2):
-            for interval in range(intervals):
-                set_lane(
-                    &above[status * intervals + interval], index,
-                    below[status * job.pools.stride + interval],
-                )
-    for interval in range(2 * intervals):
-        above[interval] = 1 - above[interval]
-
-
-cdef inline void draw_psa(
-    const Job* job, int intervals, int age, const Lanes* state, const Lanes* above,
-    Lanes* men, Lanes* raised,
-) noexcept nogil:
-    """This year's men by status and interval, and those of them with a raised PSA."""
-    cdef const double* health = job.health + 3 * age
-    cdef const double* moves
-    cdef const Lanes* before
-    cdef Lanes total, left
-    cdef int status, old, new
-    for status in range(2):
-        before = state + status * intervals
-        moves = job.pools.moves + (2 * job.source[age] + status) * job.pools.stride * intervals
-        left = ZERO
-        for old in range(intervals):
-            left = left + before[old] * above[status * intervals + old]
-        # Raised values are the highest ones, so they fill the intervals from the top.
-        for new in range(intervals - 1, -1, -1):
-            total = before[0] * moves[new]
-            for old in range(1, intervals):
-                total = total + before[old] * moves[old * intervals + new]
-            men[status * intervals + new] = total
-            raised[status * intervals + new] = clamp(left, total)
-            left = left - total
-    for new in range(intervals):
-        men[intervals + new] = men[new] * health[1] + men[intervals + new] * health[2]
-        men[new] = men[new] * health[0]
-        raised[intervals + new] = raised[new] * health[1] + raised[intervals + new] * health[2]
-        raised[new] = raised[new] * health[0]
-
-
-cdef inline void screen_year(
-    const Job* job, int intervals, long first, int age, Lanes* states, Lanes* events
-) noexcept nogil:
-    cdef const Rules* rules = &job.rules
-    cdef Lanes first_above[2 * MOST_INTERVALS]
-    cdef Lanes repeat_above[2 * MOST_INTERVALS]
-    cdef Lanes men[2 * MOST_INTERVALS]
-    cdef Lanes raised[2 * MOST_INTERVALS]
-    cdef Lanes due, biopsied, all_men, all_raised, all_biopsied
-    cdef Lanes* state
-    cdef Lanes* next_state
-    cdef int level, status, index, event, size = 2 * intervals
-    cdef double hit, goes_on, missed
-
-    for event in range(N_EVENTS):
-        events[event] = ZERO
-    read_thresholds(job, intervals, first, age, 0, first_above, &due)
-    if job.n_levels > 1:
-        read_thresholds(job, intervals, first, age, rules.repeat_threshold, repeat_above, &due)
-
-    # Men only move up a level, so going downward leaves each level unread until its turn.
-    for level in range(job.n_levels - 1, -1, -1):
-        state = states + level * size
-        next_state = state + size
-        draw_psa(
-            job, intervals, age, state, &repeat_above[0] if level else &first_above[0], men, raised
-        )
-        if level and level % (rules.wait + 1):  # waiting after a biopsy
-            for index in range(size):
-                next_state[index] = next_state[index] + men[index]
-                state[index] = ZERO
-            continue
-        hit = rules.repeat_hit if level else rules.first_hit
-        event = flow.REPEAT_BIOPSIES if level else flow.FIRST_BIOPSIES
-        all_men = all_raised = ZERO
-        for status in range(2):
-            goes_on = rules.attends * rules.accepts * (
-                rules.cancer_positive if status else rules.healthy_positive
-            )
-            missed = 1 - hit if status else 1
-            all_biopsied = ZERO
-            for index in range(status * intervals, (status + 1) * intervals):
-                biopsied = raised[index] * goes_on
-                all_men = all_men + men[index]
-                all_raised = all_raised + raised[index]
-                all_biopsied = all_biopsied + biopsied
-                state[index] = men[index] - biopsied
-                if level + 1 < job.n_levels:
-                    next_state[index] = next_state[index] + biopsied * missed
-            events[event] = events[event] + all_biopsied
-        events[DETECTIONS] = events[DETECTIONS] + all_biopsied * hit
-        events[flow.TESTS] = events[flow.TESTS] + all_men * due * rules.attends
-        if rules.has_second_test:
-            events[flow.SECOND_TESTS] = events[flow.SECOND_TESTS] + all_raised * rules.attends
-
-
-cdef inline int end_of_screening(const Job* job, long first, int n_lanes) noexcept nogil:
-    cdef int age, index
-    for age in range(job.n_ages, 0, -1):
-        for index in range(n_lanes):
-            if job.thresholds[(first + index) * job.n_ages + age - 1] != INFINITY:
-                return age
-    return 0
-
-
-cdef inline void store(
-    const Lanes* lanes, int size, int n_lanes, double* out, long lane_step, long step
-) noexcept nogil:
-    cdef int index, item
-    for index in range(n_lanes):
-        for item in range(size):
-            out[index * lane_step + item * step] = lane(lanes[item], index)
-
-
-cdef inline void screen_lanes "psascreen_screen_lanes"(
-    void* any_job, long first, void* space
-) noexcept nogil:
-    """Evaluate up to LANES policies, from number ``first`` on."""
-    cdef const Job* job = <const Job*>any_job
-    cdef Lanes* states = <Lanes*>space
-    cdef Lanes events[N_EVENTS]
-    cdef Lanes value = ZERO
-    cdef int intervals = job.pools.n_intervals, n_ages = job.n_ages, age, event
-    cdef int n_states = job.n_levels * 2 * intervals
-    cdef int n_lanes = min(<long>LANES, job.n_policies - first)
-
-    memset(states, 0, n_states * sizeof(Lanes))
-    states[0] = ZERO + job.rules.ever_attends
-    for age in range(n_ages if job.states else end_of_screening(job, first, n_lanes)):
-        if job.states:
-            store(states, n_states, n_lanes, job.states + (first * n_ages + age) * n_states,
-                  n_ages * n_states, 1)
-        if intervals == PAPER_INTERVALS:  # a constant lets the compiler unroll
-            screen_year(job, PAPER_INTERVALS, first, age, states, events)
-        else:
-            screen_year(job, intervals, first, age, states, events)
-        for event in range(N_EVENTS):
-            value = value + events[event] * job.worth[event * n_ages + age]
-        if job.events:
-            store(events, N_EVENTS, n_lanes, job.events + first * N_EVENTS * n_ages + age,
-                  N_EVENTS * n_ages, n_ages)
-    store(&value, 1, n_lanes, job.values + first, 1, 0)
+    WORK_PER_WAVE = 1_000_000  # policies times ages; milliseconds between checks for Ctrl-C
+    WORK_PER_THREAD = 4_000  # less costs more to hand out than it saves
+    SPARE_STATES = 64  # keep the threads off each other's pages
 
 
 @cython.final
@@ -227,7 +57,7 @@ cdef class Chain:
     def __init__(self, Pools pools, const int32_t[::1] source, const double[:, ::1] health,
                  Rules rules):
         self._arrays = pools, source, health
-        self.job.pools = &pools.tables
+        self.job.pools = pools.tables
         self.job.rules = rules
         self.job.n_ages = source.shape[0]
         self.job.n_levels = 1 + (rules.max_biopsies - 1) * (rules.wait + 1)
@@ -243,8 +73,8 @@ cdef class Chain:
         ``events`` (zeroed by the caller) and ``states`` may be None.
         """
         cdef Job job = self.job
-        cdef long start = 0, stop, first, work = job.n_ages * job.n_levels
-        cdef long wave = LANES * max(n_threads, WORK_PER_WAVE // (work * LANES))
+        cdef int64_t start = 0, stop, first, work = job.n_ages * job.n_levels
+        cdef int64_t wave = BATCH * max(n_threads, WORK_PER_WAVE // (work * BATCH))
         job.n_policies = thresholds.shape[0]
         if job.n_policies == 0:
             return
@@ -254,14 +84,13 @@ cdef class Chain:
         job.events = NULL if events is None else &events[0, 0, 0]
         job.states = NULL if states is None else &states[0, 0, 0]
         n_threads = max(1, min(n_threads, job.n_policies * work // WORK_PER_THREAD))
-        # The two spare states keep the threads off each other's cache lines.
-        cdef double[:, ::1] spaces = np.empty((n_threads, (self.n_states + 2) * LANES))
+        cdef double[:, ::1] spaces = np.empty((n_threads, (self.n_states + SPARE_STATES) * BATCH))
 
         while start < job.n_policies:
             stop = min(start + wave, job.n_policies)
-            for first in prange(start, stop, LANES, nogil=True, num_threads=n_threads,
+            for first in prange(start, stop, BATCH, nogil=True, num_threads=n_threads,
                                 schedule="guided"):
-                screen_lanes_on(instruction_set, &job, first, &spaces[threadid(), 0])
+                run_batch(instruction_set, &job, first, &spaces[threadid(), 0])
             start = stop
             PyErr_CheckSignals()
 

@@ -1,7 +1,7 @@
 """Simulated lives: lays out the tables and shares blocks of men among threads.
 
-The work on one block is in ``_c/lives.h`` and ``_c/screening.h``, which are compiled once
-for each instruction set.
+The work on one block is in ``_c/sim/lives.h`` and ``_c/sim/screening.h``, which are compiled
+once for each instruction set.
 """
 
 cimport cython
@@ -16,11 +16,10 @@ from psascreen._cohort cimport (
     AGE_SLOTS, BLOCK, GUIDE_SHIFT, GUIDE_SLOTS, Address, AgeTable, Cohort, Men, Output, Path,
     Schedule, Stream, Workspace, open_stream, path_for,
 )
-from psascreen._pools cimport Pools, cut_for, shares_not_raised
+from psascreen._pools cimport MOST_ROWS, Pools, cut_for, shares_not_raised
 
 cdef enum:
     CACHE_LINE = 64
-    MOST_ROWS = 128
     WORK_PER_WAVE = 4096  # blocks times policies; milliseconds between checks for Ctrl-C
     BLOCKS_PER_THREAD = 3  # fewer cost more to hand out than they save
     BLOCKS_PER_TASK = 8

@@ -1,12 +1,6 @@
 /* Applies each policy to a block of men. Sets of men are bits, so a year of
  * screening is a few logical operations for the whole block. */
 
-/* Men found to have cancer at one age, within one word. Each man is found at most once. */
-typedef struct {
-    uint64_t men;
-    int32_t word, age;
-} Finding;
-
 static inline int treatment_of(const Cohort *cohort, const Workspace *space, int man) {
     int treatment = 0;
     for (int earlier = 0; earlier + 1 < cohort->n_treatments; earlier++)
@@ -53,100 +47,97 @@ static inline void record(const Cohort *cohort, int flow, int age, const Men *me
     if (worth != 0) add_to(men, worth, space->gain);
 }
 
-static inline void credit_benefit(const Cohort *cohort, int repeat, int age, const Men *biopsied,
-                                  Workspace *space) {
-    Men with_cancer;
-    EACH_WORD(w) with_cancer.word[w] = biopsied->word[w] & space->cancer[age].word[w];
-    add_to(&with_cancer, cohort->benefit[repeat * AGE_SLOTS + age], space->gain);
+/* Lists the roll's men one by one, as age * BLOCK + man. */
+static inline int call(Roll *roll, uint16_t *restrict list) {
+    int n = 0;
+    /* Each pass takes one man from every word, which needs no unpredictable branch. */
+    for (int size = roll->size, left; size; size = left) {
+        left = 0;
+        for (int entry = 0; entry < size; entry++) {
+            uint64_t word = roll->word[entry];
+            int32_t place = roll->place[entry];
+            list[n++] = (uint16_t)(64 * place + lowest_bit(word));
+            roll->word[left] = word &= word - 1;
+            roll->place[left] = place;
+            left += word != 0;
+        }
+    }
+    return n;
 }
 
-/* `basic` is a constant: the paper's pathway is compiled without the rest. */
+/* Called with a constant `basic`, so that the paper's pathway is compiled without the rest. */
 ALWAYS_INLINE void screen(const Cohort *cohort, const Schedule *schedule, const int32_t *check,
-                          const int basic, Workspace *space, int64_t *tallies) {
-    const int repeats = !basic && cohort->max_biopsies > 1;
-    Men invited = space->members, none = {{0}};
-    Men biopsied_at[AGE_SLOTS], biopsied_more_than[AGE_SLOTS];
+                          const int basic, const int followed, Workspace *space, int64_t *tallies) {
+    const int repeats = !basic && cohort->max_biopsies > 1, first_age = schedule->first_age;
+    const Men none = {0};
+    Men invited = space->members;
     /* First biopsies are charged together for as long as their worth stays the same. */
-    Men uncharged = none;
+    Men uncharged = none, charged;
     double charge = 0;
-    Finding findings[BLOCK + 1];
-    int n_findings = 0;
+    uint16_t list[BLOCK];
 
-    if (!basic) {
-        EACH_WORD(w) invited.word[w] &= space->attenders.word[w];
-        for (int n = 0; n < cohort->max_biopsies; n++) biopsied_more_than[n] = none;
-    }
-    for (int age = schedule->first_age; age < schedule->end_age; age++) {
-        if (repeats) biopsied_at[age] = none;
+    space->roll.size = 0;
+    if (!basic) invited &= space->attenders;
+    if (repeats) memset(space->biopsied_more_than, 0, cohort->max_biopsies * sizeof(Men));
+    for (int age = first_age, end_age = schedule->end_age; age < end_age; age++) {
+        if (repeats) space->biopsied[age] = none;
         if (check[2 * age] < 0) continue;
-        Men tested, first, again = none, found;
 
-        EACH_WORD(w) tested.word[w] = invited.word[w] & space->screenable[age].word[w];
-        if (!basic) EACH_WORD(w) tested.word[w] &= space->attends[age].word[w];
+        Men tested = invited & ~space->gone[age];
+        if (!basic) tested &= space->attends[age];
         if (repeats)
-            for (int t = age - 1; t >= age - cohort->wait && t >= schedule->first_age; t--)
-                EACH_WORD(w) tested.word[w] &= ~biopsied_at[t].word[w];
+            for (int past = age - 1; past >= age - cohort->wait && past >= first_age; past--)
+                tested &= ~space->biopsied[past];
         record(cohort, TESTS, age, &tested, space, tallies);
 
-        EACH_WORD(w) first.word[w] = tested.word[w] & space->raised[check[2 * age]].word[w];
-        if (repeats) EACH_WORD(w) {
-            uint64_t returning = tested.word[w] & biopsied_more_than[0].word[w];
-            again.word[w] = returning & space->raised[check[2 * age + 1]].word[w];
-            first.word[w] &= ~returning;
+        Men first = tested & space->raised[check[2 * age]], again = none;
+        if (repeats) {
+            first &= ~space->biopsied_more_than[0];
+            again = tested & space->biopsied_more_than[0] & space->raised[check[2 * age + 1]];
         }
         if (!basic) {
-            Men raised;
-            EACH_WORD(w) {
-                raised.word[w] = first.word[w] | again.word[w];
-                first.word[w] &= space->goes_on_to_biopsy[age].word[w];
-                again.word[w] &= space->goes_on_to_biopsy[age].word[w];
-            }
+            Men raised = first | again;
             if (cohort->has_second_test) record(cohort, SECOND_TESTS, age, &raised, space, tallies);
+            first &= space->goes_on_to_biopsy[age];
+            again &= space->goes_on_to_biopsy[age];
         }
 
+        Men found = first & space->cancer[age] & space->first_hit;
+        if (repeats) {
+            Men biopsied = space->biopsied[age] = first | again;
+            Men *more_than = space->biopsied_more_than, with_cancer = again & space->cancer[age];
+            record(cohort, REPEAT_BIOPSIES, age, &again, space, tallies);
+            if (!followed) add_to(&with_cancer, cohort->benefit[AGE_SLOTS + age], space->gain);
+            found |= with_cancer & space->repeat_hit[age];
+            for (int n = cohort->max_biopsies - 1; n > 0; n--)
+                more_than[n] |= more_than[n - 1] & biopsied;
+            more_than[0] |= biopsied;
+            invited &= ~(found | more_than[cohort->max_biopsies - 1]);
+        } else {
+            invited &= ~first;
+        }
+
+        enrol(followed ? &found : &first, age, &space->roll);
+        if (!followed) continue;
+        tallies[FIRST_BIOPSIES * AGE_SLOTS + age] += count(&first);
         if (worth_of(cohort, FIRST_BIOPSIES, age) != charge) {
-            if (charge != 0) add_to(&uncharged, charge, space->gain);
+            charged = uncharged;
+            if (charge != 0) add_to(&charged, charge, space->gain);
             charge = worth_of(cohort, FIRST_BIOPSIES, age);
             uncharged = none;
         }
-        EACH_WORD(w) {
-            uncharged.word[w] |= first.word[w];
-            found.word[w] = first.word[w] & space->first_hit.word[w] & space->cancer[age].word[w];
-        }
-        if (repeats) {
-            record(cohort, REPEAT_BIOPSIES, age, &again, space, tallies);
-            EACH_WORD(w) {
-                uint64_t biopsied = biopsied_at[age].word[w] = first.word[w] | again.word[w];
-                found.word[w] |=
-                    again.word[w] & space->repeat_hit[age].word[w] & space->cancer[age].word[w];
-                for (int n = cohort->max_biopsies - 1; n > 0; n--)
-                    biopsied_more_than[n].word[w] |= biopsied_more_than[n - 1].word[w] & biopsied;
-                biopsied_more_than[0].word[w] |= biopsied;
-                invited.word[w] &=
-                    ~(found.word[w] | biopsied_more_than[cohort->max_biopsies - 1].word[w]);
-            }
-        } else {
-            EACH_WORD(w) invited.word[w] &= ~first.word[w];
-        }
-
-        if (tallies) {
-            tallies[FIRST_BIOPSIES * AGE_SLOTS + age] += count(&first);
-            EACH_WORD(w) { /* no branch: whether a word is empty cannot be predicted */
-                findings[n_findings] = (Finding){found.word[w], w, age};
-                n_findings += found.word[w] != 0;
-            }
-        } else {
-            credit_benefit(cohort, 0, age, &first, space);
-            if (repeats) credit_benefit(cohort, 1, age, &again, space);
-        }
+        uncharged |= first;
     }
-    if (charge != 0) add_to(&uncharged, charge, space->gain);
+    charged = uncharged;
+    if (charge != 0) add_to(&charged, charge, space->gain);
 
-    for (int n = 0; n < n_findings;) {
-        Finding *finding = &findings[n];
-        treat(cohort, 64 * finding->word + lowest_bit(finding->men), finding->age, space, tallies);
-        finding->men &= finding->men - 1;
-        n += !finding->men;
+    for (int n = 0, size = call(&space->roll, list); n < size; n++) {
+        const int man = list[n] % BLOCK, age = list[n] / BLOCK;
+        if (followed) /* he was found to have cancer */
+            treat(cohort, man, age, space, tallies);
+        else /* he had his first biopsy */
+            space->gain[man] += worth_of(cohort, FIRST_BIOPSIES, age) +
+                                (space->onset[man] < age) * cohort->benefit[age];
     }
 }
 
@@ -171,10 +162,12 @@ static void simulate_block(const Cohort *cohort, const Schedule *schedule, const
         double *moments = output->moments + 4 * policy;
 
         memset(space->gain, 0, sizeof space->gain);
-        if (basic)
-            screen(cohort, schedule, check, 1, space, tallies);
+        if (basic && followed)
+            screen(cohort, schedule, check, 1, 1, space, tallies);
+        else if (basic)
+            screen(cohort, schedule, check, 1, 0, space, NULL);
         else
-            screen(cohort, schedule, check, 0, space, tallies);
+            screen(cohort, schedule, check, 0, followed, space, tallies);
         if (!followed)
             for (int i = 0; i < BLOCK; i++) space->gain[i] *= space->base[i];
 

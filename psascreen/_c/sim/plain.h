@@ -8,7 +8,7 @@ static inline int lowest_bit(uint64_t word) { return __builtin_ctzll(word); }
 
 static inline int64_t count(const Men *men) {
     int64_t total = 0;
-    EACH_WORD(w) total += __builtin_popcountll(men->word[w]);
+    EACH_WORD(w) total += __builtin_popcountll((*men)[w]);
     return total;
 }
 
@@ -31,7 +31,7 @@ static inline void pack(const uint8_t *flags, Men *men) {
 #endif
             word |= (eight * 0x0102040810204080u >> 56) << 8 * part;
         }
-        men->word[w] = word;
+        (*men)[w] = word;
     }
 }
 
@@ -68,22 +68,38 @@ static inline void plain_raised(const int32_t *cuts, const int32_t *row, const i
     pack(flags, men);
 }
 
-/* Moves each man to the row of this year's PSA interval and cancer status. */
-ALWAYS_INLINE void plain_move(const int32_t *restrict cuts, int stride,
-                              const int32_t *restrict draw, const uint8_t *restrict onset, int age,
-                              int32_t *restrict row) {
-    for (int i = 0; i < BLOCK; i++) {
-        int interval = 0;
-        for (int step = stride / 2; step; step /= 2)
-            interval += step & -(draw[i] > cuts[(interval + step - 1) * 2 * stride + row[i]]);
-        row[i] = interval + (stride & -(onset[i] < age));
+/* Draws this year's PSA, and finds the row that it gives each man next year. */
+ALWAYS_INLINE void plain_step(Stream *stream, const int32_t *restrict cuts, int stride, int age,
+                              Workspace *restrict space) {
+    const int32_t *restrict row = space->row[age % 2];
+    int32_t *restrict next_row = space->row[1 - age % 2];
+    plain_fill_draws(stream, space->draw);
+    for (int i = 0; i < BLOCK; i++) next_row[i] = stride & -(space->onset[i] < age);
+    /* One pass for each step of the bisection keeps the men's lookups independent. */
+    for (int step = stride / 2; step; step /= 2) {
+        const int32_t *probe = cuts + (step - 1) * 2 * stride;
+        for (int i = 0; i < BLOCK; i++) {
+            int32_t cut = probe[(next_row[i] & (stride - 1)) * 2 * stride + row[i]];
+            next_row[i] += step & -(space->draw[i] > cut);
+        }
     }
 }
 
 static inline void plain_add_to(const Men *men, double amount, double *values) {
     EACH_WORD(w)
-    for (uint64_t left = men->word[w]; left; left &= left - 1)
+    for (uint64_t left = (*men)[w]; left; left &= left - 1)
         values[64 * w + lowest_bit(left)] += amount;
+}
+
+/* No branch: whether a word is empty cannot be predicted. */
+static inline void plain_enrol(const Men *men, int age, Roll *roll) {
+    int size = roll->size;
+    EACH_WORD(w) {
+        roll->word[size] = (*men)[w];
+        roll->place[size] = age * WORDS + w;
+        size += (*men)[w] != 0;
+    }
+    roll->size = size;
 }
 
 #define PARTS 16 /* partial sums; fixed, so that every instruction set rounds alike */

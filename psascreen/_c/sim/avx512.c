@@ -11,21 +11,35 @@ typedef uint16_t __attribute__((may_alias)) SixteenMen;
 
 static inline __m512i load(const void *from) { return _mm512_loadu_si512(from); }
 
+/* A Stream, held in registers. */
+typedef struct {
+    __m512i a, b, c, counter;
+} Generators;
+
+static inline __m512i next_draws(Generators *g) {
+    __m512i bits = _mm512_add_epi64(_mm512_add_epi64(g->a, g->counter), g->b);
+    g->counter = _mm512_add_epi64(g->counter, _mm512_set1_epi64(1));
+    g->a = _mm512_xor_si512(g->b, _mm512_srli_epi64(g->b, 11));
+    g->b = _mm512_add_epi64(g->c, _mm512_slli_epi64(g->c, 3));
+    g->c = _mm512_add_epi64(_mm512_rol_epi64(g->c, 24), bits);
+    return _mm512_srli_epi32(bits, 1);
+}
+
+static inline Generators take(const Stream *stream) {
+    return (Generators){load(stream->a), load(stream->b), load(stream->c), load(stream->counter)};
+}
+
+static inline void put_back(const Generators *g, Stream *stream) {
+    _mm512_storeu_si512(stream->a, g->a);
+    _mm512_storeu_si512(stream->b, g->b);
+    _mm512_storeu_si512(stream->c, g->c);
+    _mm512_storeu_si512(stream->counter, g->counter);
+}
+
 static inline void fill_draws(Stream *stream, int32_t *draw) {
-    __m512i a = load(stream->a), b = load(stream->b), c = load(stream->c);
-    __m512i counter = load(stream->counter);
-    for (int i = 0; i < BLOCK; i += 16) {
-        __m512i bits = _mm512_add_epi64(_mm512_add_epi64(a, counter), b);
-        counter = _mm512_add_epi64(counter, _mm512_set1_epi64(1));
-        a = _mm512_xor_si512(b, _mm512_srli_epi64(b, 11));
-        b = _mm512_add_epi64(c, _mm512_slli_epi64(c, 3));
-        c = _mm512_add_epi64(_mm512_rol_epi64(c, 24), bits);
-        _mm512_storeu_si512(draw + i, _mm512_srli_epi32(bits, 1));
-    }
-    _mm512_storeu_si512(stream->a, a);
-    _mm512_storeu_si512(stream->b, b);
-    _mm512_storeu_si512(stream->c, c);
-    _mm512_storeu_si512(stream->counter, counter);
+    Generators generators = take(stream);
+    for (int i = 0; i < BLOCK; i += 16) _mm512_storeu_si512(draw + i, next_draws(&generators));
+    put_back(&generators, stream);
 }
 
 /* Bisects the cuts, held in four registers. */
@@ -58,7 +72,7 @@ static inline void within(const int32_t *draw, int32_t cut, Men *men) {
 
 static inline void before(const uint8_t *ages, int age, Men *men) {
     EACH_WORD(w)
-    men->word[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
+    (*men)[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
 }
 
 static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const int32_t *draw,
@@ -70,17 +84,20 @@ static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const 
             _mm512_cmpgt_epi32_mask(load(draw + i), _mm512_permutexvar_epi32(load(row + i), by_row));
 }
 
-/* Bisects the seven edges in three steps, with every table of cuts in a register. */
-static inline void narrow_move(const int32_t *cuts, int age, Workspace *space) {
+/* Bisects the seven edges in three steps, with every table of cuts in a register. The
+ * generator runs in the same loop, on the port that the lookups leave idle. */
+static inline void narrow_step(Stream *stream, const int32_t *cuts, int age, Workspace *space) {
     __m512i edge[NARROW - 1];
     for (int e = 0; e < NARROW - 1; e++) edge[e] = load(cuts + 16 * e);
-    const __m512i upper_table = _mm512_set1_epi32(16);
     const SixteenMen *cancer = (const SixteenMen *)&space->cancer[age];
-#pragma GCC unroll 4
+    const int32_t *rows = space->row[age % 2];
+    int32_t *next_rows = space->row[1 - age % 2];
+    Generators generators = take(stream);
+#pragma GCC unroll 2
     for (int i = 0; i < BLOCK; i += 16) {
-        __m512i row = load(space->row + i), draw = load(space->draw + i);
+        __m512i row = load(rows + i), draw = next_draws(&generators);
         __mmask16 four = _mm512_cmpgt_epi32_mask(draw, _mm512_permutexvar_epi32(row, edge[3]));
-        __m512i half = _mm512_mask_add_epi32(row, four, row, upper_table);
+        __m512i half = _mm512_mask_add_epi32(row, four, row, _mm512_set1_epi32(16));
         __mmask16 two =
             _mm512_cmpgt_epi32_mask(draw, _mm512_permutex2var_epi32(edge[1], half, edge[5]));
         __m512i cut = _mm512_mask_blend_epi32(two, _mm512_permutex2var_epi32(edge[0], half, edge[4]),
@@ -90,8 +107,10 @@ static inline void narrow_move(const int32_t *cuts, int age, Workspace *space) {
         next = _mm512_mask_add_epi32(next, four, next, _mm512_set1_epi32(4));
         next = _mm512_mask_add_epi32(next, two, next, _mm512_set1_epi32(2));
         next = _mm512_mask_add_epi32(next, one, next, _mm512_set1_epi32(1));
-        _mm512_storeu_si512(space->row + i, next);
+        _mm512_storeu_si512(space->draw + i, draw);
+        _mm512_storeu_si512(next_rows + i, next);
     }
+    put_back(&generators, stream);
 }
 
 static inline void add_to(const Men *men, double amount, double *values) {
@@ -102,6 +121,17 @@ static inline void add_to(const Men *men, double amount, double *values) {
         _mm512_storeu_pd(values + i,
                          _mm512_mask_add_pd(old, eight_men[i / 8], old, _mm512_set1_pd(amount)));
     }
+}
+
+static inline void enrol(const Men *men, int age, Roll *roll) {
+    __m512i words = (__m512i)*men;
+    __mmask8 filled = _mm512_test_epi64_mask(words, words);
+    __m256i places =
+        _mm256_add_epi32(_mm256_set1_epi32(age * WORDS), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    _mm512_storeu_si512(roll->word + roll->size, _mm512_maskz_compress_epi64(filled, words));
+    _mm256_storeu_si256((void *)(roll->place + roll->size),
+                        _mm256_maskz_compress_epi32(filled, places));
+    roll->size += __builtin_popcount(filled);
 }
 
 static inline void sums(const double *x, const double *y, double *out) {

@@ -8,10 +8,11 @@
 #define before plain_before
 #define narrow_raised plain_raised
 #define add_to plain_add_to
+#define enrol plain_enrol
 #define sums plain_sums
 
-static inline void narrow_move(const int32_t *cuts, int age, Workspace *space) {
-    plain_move(cuts, NARROW, space->draw, space->onset, age, space->row);
+static inline void narrow_step(Stream *stream, const int32_t *cuts, int age, Workspace *space) {
+    plain_step(stream, cuts, NARROW, age, space);
 }
 
 #include "lives.h"

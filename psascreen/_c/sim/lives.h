@@ -45,7 +45,7 @@ static void draw_members(const Cohort *cohort, const Address *address, int n_men
                          Workspace *space) {
     EACH_WORD(w) {
         int left = n_men - 64 * w;
-        space->members.word[w] = left >= 64 ? ~UINT64_C(0) : left > 0 ? (UINT64_C(1) << left) - 1 : 0;
+        space->members[w] = left >= 64 ? ~UINT64_C(0) : left > 0 ? (UINT64_C(1) << left) - 1 : 0;
     }
     if (cohort->group_from >= 0 || cohort->group_to != CERTAIN) {
         Stream stream;
@@ -54,30 +54,31 @@ static void draw_members(const Cohort *cohort, const Address *address, int n_men
         fill_draws(&stream, space->draw);
         within(space->draw, cohort->group_from, &earlier);
         within(space->draw, cohort->group_to, &up_to_ours);
-        EACH_WORD(w) space->members.word[w] &= up_to_ours.word[w] & ~earlier.word[w];
+        space->members &= up_to_ours & ~earlier;
     }
 }
 
-/* Lists the members whose `earlier` event comes before their `later` one. */
-static inline int list_men(const Men *members, const uint8_t *earlier, const uint8_t *later,
-                           uint16_t *list) {
-    uint8_t margin[BLOCK];
-    Men not_before;
+/* Lists the men who get cancer before they die. */
+static inline int list_with_cancer(const Workspace *space, uint16_t *list) {
+    uint8_t has_cancer[BLOCK];
+    Men spared;
     int n = 0;
-    for (int i = 0; i < BLOCK; i++) margin[i] = earlier[i] < later[i];
-    before(margin, 1, &not_before);
+    for (int i = 0; i < BLOCK; i++) has_cancer[i] = space->onset[i] < space->other_death[i];
+    before(has_cancer, 1, &spared);
     EACH_WORD(w)
-    for (uint64_t left = members->word[w] & ~not_before.word[w]; left; left &= left - 1)
+    for (uint64_t left = space->members[w] & ~spared[w]; left; left &= left - 1)
         list[n++] = (uint16_t)(64 * w + lowest_bit(left));
     return n;
 }
 
-static void follow_unscreened(const Cohort *cohort, const uint16_t *with_cancer, int n_with_cancer,
-                              Workspace *space, int64_t *restrict tallies) {
+/* Short passes over ever fewer men, so that no loop has a branch that depends on the man. */
+static void follow_unscreened(const Cohort *restrict cohort, Workspace *restrict space,
+                              int64_t *restrict tallies) {
     const uint8_t never = (uint8_t)cohort->n_ages;
     const Course quiet = {0, never, never, never, never};
-    const double *worth_by_death = cohort->worth_by_death;
-    uint16_t metastatic[BLOCK];
+    const double *restrict worth_by_death = cohort->worth_by_death;
+    const AgeTable *restrict metastasis = cohort->metastasis;
+    uint16_t men[BLOCK];
     int n_metastatic = 0;
 
     for (int i = 0; i < BLOCK; i++) {
@@ -85,16 +86,23 @@ static void follow_unscreened(const Cohort *cohort, const uint16_t *with_cancer,
         space->base[i] = worth_by_death[death];
         tallies[OTHER_DEATHS * AGE_SLOTS + death]++;
     }
-    for (int n = 0; n < n_with_cancer; n++) {
-        int i = with_cancer[n], onset = space->onset[i];
+    memcpy(space->last_screenable, space->other_death, BLOCK);
+    for (int n = 0, n_with_cancer = list_with_cancer(space, men); n < n_with_cancer; n++) {
+        int i = men[n], onset = space->onset[i];
         tallies[ONSETS * AGE_SLOTS + onset]++;
         space->base[i] += worth_of(cohort, ONSETS, onset);
         space->course[i] = quiet;
-        metastatic[n_metastatic] = (uint16_t)i;
-        n_metastatic += space->last_screenable[i] < space->other_death[i];
+        men[n_metastatic] = (uint16_t)i;
+        n_metastatic +=
+            space->metastasis_draw[i] <= metastasis[onset + 1].cuts[space->other_death[i] - 1];
     }
     for (int n = 0; n < n_metastatic; n++) {
-        int i = metastatic[n];
+        int i = men[n];
+        space->last_screenable[i] =
+            (uint8_t)age_of(metastasis + space->onset[i] + 1, space->metastasis_draw[i]);
+    }
+    for (int n = 0; n < n_metastatic; n++) {
+        int i = men[n];
         Course course = course_from(cohort, space->last_screenable[i], space->other_death[i],
                                     space->death_draw[i]);
         space->course[i] = course;
@@ -104,10 +112,21 @@ static void follow_unscreened(const Cohort *cohort, const uint16_t *with_cancer,
     }
 }
 
+/* When lives are not followed nobody dies, and a man is screened until metastasis. */
+static void weigh(const Cohort *restrict cohort, Workspace *restrict space) {
+    const double *restrict weight = cohort->onset_weight;
+    const AgeTable *restrict metastasis = cohort->metastasis;
+    const int never = cohort->n_ages;
+    for (int i = 0; i < BLOCK; i++) {
+        int onset = space->onset[i];
+        space->base[i] = weight[onset];
+        space->last_screenable[i] =
+            (uint8_t)age_of(metastasis + onset + (onset < never), space->metastasis_draw[i]);
+    }
+}
+
 static void draw_lives(const Cohort *cohort, const Address *address, Workspace *space,
                        int64_t *tallies) {
-    const int followed = !cohort->benefit;
-    uint16_t with_cancer[BLOCK];
     Stream stream;
 
     open_stream(&stream, address, LIFE);
@@ -116,37 +135,25 @@ static void draw_lives(const Cohort *cohort, const Address *address, Workspace *
     fill_draws(&stream, space->metastasis_draw);
     fill_draws(&stream, space->draw);
     within(space->draw, cohort->first_hit, &space->first_hit);
-    if (followed) {
-        fill_draws(&stream, space->death_draw);
-        fill_draws(&stream, space->relapse_draw);
-        fill_draws(&stream, space->draw);
-        if (cohort->outlives_onset)
-            for (int i = 0; i < BLOCK; i++)
-                space->other_death[i] =
-                    (uint8_t)age_of(cohort->other_death + space->onset[i] + 1, space->draw[i]);
-        else
-            draw_ages(cohort->other_death, space->draw, space->other_death);
-        if (cohort->n_treatments > 1) fill_draws(&stream, space->treatment_draw);
-    } else {
-        memset(space->other_death, cohort->n_ages, BLOCK);
+    if (cohort->benefit) {
+        weigh(cohort, space);
+        return;
     }
+    fill_draws(&stream, space->death_draw);
+    fill_draws(&stream, space->relapse_draw);
+    fill_draws(&stream, space->draw);
+    if (cohort->outlives_onset)
+        for (int i = 0; i < BLOCK; i++)
+            space->other_death[i] =
+                (uint8_t)age_of(cohort->other_death + space->onset[i] + 1, space->draw[i]);
+    else
+        draw_ages(cohort->other_death, space->draw, space->other_death);
+    if (cohort->n_treatments > 1) fill_draws(&stream, space->treatment_draw);
     /* Men outside the cohort die in a slot that is worth nothing and is never read. */
     EACH_WORD(w)
-    for (uint64_t left = ~space->members.word[w]; left; left &= left - 1)
+    for (uint64_t left = ~space->members[w]; left; left &= left - 1)
         space->other_death[64 * w + lowest_bit(left)] = AGE_SLOTS - 1;
-
-    memcpy(space->last_screenable, space->other_death, BLOCK);
-    int n_with_cancer = list_men(&space->members, space->onset, space->other_death, with_cancer);
-    for (int n = 0; n < n_with_cancer; n++) {
-        int i = with_cancer[n], death = space->other_death[i];
-        int age = age_of(cohort->metastasis + space->onset[i] + 1, space->metastasis_draw[i]);
-        space->last_screenable[i] = (uint8_t)(age < death ? age : death);
-    }
-
-    if (followed)
-        follow_unscreened(cohort, with_cancer, n_with_cancer, space, tallies);
-    else
-        for (int i = 0; i < BLOCK; i++) space->base[i] = cohort->onset_weight[space->onset[i]];
+    follow_unscreened(cohort, space, tallies);
 }
 
 /* One draw picks a value from the sorted pool. It settles the interval and every
@@ -157,29 +164,24 @@ static void walk_psa(const Cohort *cohort, const Schedule *schedule, const Addre
     Stream stream;
 
     open_stream(&stream, address, PSA);
-    memset(space->row, 0, sizeof space->row);
+    memset(space->row[0], 0, sizeof space->row[0]);
     for (int age = 0; age < schedule->end_age; age++) {
         const int32_t *edges = cohort->edge_cuts + cohort->source[age] * (stride - 1) * rows;
         const int first = schedule->check_start[age], end = schedule->check_start[age + 1];
 
-        fill_draws(&stream, space->draw);
         before(space->onset, age, &space->cancer[age]);
-        if (first < end) {
-            Men gone;
-            before(space->last_screenable, age, &gone);
-            EACH_WORD(w) space->screenable[age].word[w] = ~gone.word[w];
-        }
+        if (stride == NARROW)
+            narrow_step(&stream, edges, age, space);
+        else
+            plain_step(&stream, edges, stride, age, space);
+        if (first < end) before(space->last_screenable, age, &space->gone[age]);
         for (int check = first; check < end; check++) {
             const int32_t *cuts = schedule->check_cuts + (int64_t)check * rows;
             if (stride == NARROW)
-                narrow_raised(cuts, space->row, space->draw, &space->raised[check]);
+                narrow_raised(cuts, space->row[age % 2], space->draw, &space->raised[check]);
             else
-                plain_raised(cuts, space->row, space->draw, &space->raised[check]);
+                plain_raised(cuts, space->row[age % 2], space->draw, &space->raised[check]);
         }
-        if (stride == NARROW)
-            narrow_move(edges, age, space);
-        else
-            plain_move(edges, stride, space->draw, space->onset, age, space->row);
     }
 }
 
@@ -199,13 +201,11 @@ static void draw_responses(const Cohort *cohort, int end_age, const Address *add
         if (cohort->max_biopsies > 1)
             draw_chance(&repeat, cohort->repeat_hit, space, &space->repeat_hit[age]);
         if (cohort->has_second_test) {
-            const Men *cancer = &space->cancer[age];
             Men without, with;
             fill_draws(&second_test, space->draw);
             within(space->draw, cohort->second_positive[0], &without);
             within(space->draw, cohort->second_positive[1], &with);
-            EACH_WORD(w)
-            goes_on->word[w] &= (with.word[w] & cancer->word[w]) | (without.word[w] & ~cancer->word[w]);
+            *goes_on &= (with & space->cancer[age]) | (without & ~space->cancer[age]);
         }
     }
 }

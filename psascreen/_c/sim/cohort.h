@@ -24,9 +24,15 @@
 enum { LIFE, PSA, GROUP, ATTENDANCE, SECOND_TEST, UPTAKE, REPEAT_BIOPSY }; /* purposes */
 
 /* A set of men, one bit each. */
+typedef uint64_t Men __attribute__((vector_size(BLOCK / 8), aligned(BLOCK / 8), may_alias));
+
+/* The men who met an event, as words of a set and the age at which each was made. Each man
+ * is listed at most once. */
 typedef struct {
-    uint64_t word[WORDS];
-} Men;
+    int size;
+    uint64_t word[BLOCK + WORDS];
+    int32_t place[BLOCK + WORDS]; /* age * WORDS + the word's position */
+} Roll;
 
 /* The age of an event is the number of cuts below the draw. */
 typedef struct {
@@ -79,13 +85,16 @@ typedef struct {
 typedef struct {
     double gain[BLOCK];
     double base[BLOCK]; /* worth unscreened, or the man's weight if lives are not followed */
-    int32_t draw[BLOCK], row[BLOCK];
+    int32_t draw[BLOCK], row[2][BLOCK]; /* this year's rows are at age % 2 */
     int32_t metastasis_draw[BLOCK], death_draw[BLOCK], relapse_draw[BLOCK], treatment_draw[BLOCK];
     uint8_t onset[BLOCK], other_death[BLOCK], last_screenable[BLOCK];
     Men members, attenders, first_hit;
-    Men screenable[AGE_SLOTS], cancer[AGE_SLOTS], attends[AGE_SLOTS];
+    Men gone[AGE_SLOTS]; /* dead, or with metastasis */
+    Men cancer[AGE_SLOTS], attends[AGE_SLOTS];
     Men goes_on_to_biopsy[AGE_SLOTS], repeat_hit[AGE_SLOTS];
+    Men biopsied[AGE_SLOTS], biopsied_more_than[AGE_SLOTS];
     Course course[BLOCK];
+    Roll roll;
     Men raised[]; /* [check] */
 } Workspace;
 

@@ -8,6 +8,7 @@ BEGIN_TARGET(AVX2_FEATURES)
 #include "plain.h"
 
 #define draw_ages plain_draw_ages
+#define enrol plain_enrol
 #define sums plain_sums
 
 static inline __m256i load(const void *from) { return _mm256_loadu_si256(from); }
@@ -47,7 +48,7 @@ static inline void before(const uint8_t *ages, int age, Men *men) {
     EACH_WORD(w) {
         uint32_t low = _mm256_movemask_epi8(_mm256_cmpgt_epi8(limit, load(ages + 64 * w)));
         uint32_t high = _mm256_movemask_epi8(_mm256_cmpgt_epi8(limit, load(ages + 64 * w + 32)));
-        men->word[w] = (uint64_t)high << 32 | low;
+        (*men)[w] = (uint64_t)high << 32 | low;
     }
 }
 
@@ -65,23 +66,25 @@ static inline void narrow_raised(const int32_t *restrict cuts, const int32_t *re
         bytes[i / 8] = above(load(draw + i), cut_by_row(cuts, load(row + i)));
 }
 
-static inline void narrow_move(const int32_t *restrict cuts, int age, Workspace *restrict space) {
+static inline void narrow_step(Stream *stream, const int32_t *restrict cuts, int age,
+                               Workspace *restrict space) {
+    fill_draws(stream, space->draw);
     for (int i = 0; i < BLOCK; i += 8) {
-        __m256i row = load(space->row + i), draw = load(space->draw + i);
+        __m256i row = load(space->row[age % 2] + i), draw = load(space->draw + i);
         __m256i onset = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const void *)(space->onset + i)));
         __m256i next = _mm256_and_si256(_mm256_cmpgt_epi32(_mm256_set1_epi32(age), onset),
                                         _mm256_set1_epi32(NARROW));
         for (int edge = 0; edge < NARROW - 1; edge++)
             next = _mm256_sub_epi32(
                 next, _mm256_cmpgt_epi32(draw, cut_by_row(cuts + edge * 2 * NARROW, row)));
-        _mm256_storeu_si256((void *)(space->row + i), next);
+        _mm256_storeu_si256((void *)(space->row[1 - age % 2] + i), next);
     }
 }
 
 static inline void add_to(const Men *men, double amount, double *values) {
     EACH_WORD(w) {
-        if (!men->word[w]) continue;
-        __m256i word = _mm256_set1_epi64x((int64_t)men->word[w]);
+        if (!(*men)[w]) continue;
+        __m256i word = _mm256_set1_epi64x((int64_t)(*men)[w]);
         __m256i to_sign = _mm256_setr_epi64x(63, 62, 61, 60);
         for (double *four = values + 64 * w; four < values + 64 * (w + 1); four += 4) {
             __m256d chosen = _mm256_castsi256_pd(_mm256_sllv_epi64(word, to_sign));

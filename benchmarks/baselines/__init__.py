@@ -1,0 +1,1 @@
+"""Other ways to simulate the same model, to measure psascreen against."""

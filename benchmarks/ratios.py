@@ -1,0 +1,159 @@
+"""`make bench`: psascreen against the baselines, and against itself, in one run.
+
+Name sections on the command line to run only those.
+"""
+
+import contextlib
+import functools
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from unittest import mock
+
+import psascreen as ps
+
+from . import workloads
+from .timing import interleaved, ratio, seconds
+from .workloads import THREAD_COUNTS, E
+
+ROUNDS = 15
+MEN = 2_000_000
+
+
+def row(label: str, *cells: str) -> None:
+    print(f"  {label:<46}" + "".join(f"{cell:>24}" for cell in cells), flush=True)
+
+
+def means(model: ps.Model) -> None:
+    """Each baseline gives our mean"""
+    from .baselines import inputs, simulators
+
+    # With the paper's disutilities, screening moves the mean by only a few standard errors.
+    for name, case in {"": model, ", harsh": model.replace(biopsy_disutility=1, treatment_disutility=1)}.items():
+        exact = case.evaluate(E).qalys
+        for simulate in simulators.plain_cpp, simulators.numba_loop, simulators.vectorised_numpy:
+            total, squares = simulate(inputs.flatten(case, E), MEN, 1)
+            z = (total / MEN - exact) / math.sqrt((squares - total**2 / MEN) / (MEN - 1) / MEN)
+            row(simulate.__name__ + name, f"{total / MEN:.4f}", f"exact {exact:.4f}", f"z = {z:+.2f}")
+            if abs(z) > 4:
+                raise SystemExit(f"{simulate.__name__} does not simulate the same model.")
+
+
+def on_path(path: str, work: Callable[[], object]) -> Callable[[], object]:
+    return mock.patch.dict(os.environ, PSASCREEN_SIMD=path)(lambda: work())
+
+
+def vector_paths(model: ps.Model) -> list[str]:
+    available = []
+    for path in "avx512", "avx2", "portable":
+        with contextlib.suppress(ValueError):
+            on_path(path, functools.partial(model.evaluate, E))()
+            available.append(path)
+    return available
+
+
+def baselines(model: ps.Model) -> None:
+    """One thread: nanoseconds per man and policy, and speed over (a)"""
+    from .baselines import inputs, simulators
+
+    flat = inputs.flatten(model, E)
+    guidelines, generation = workloads.guidelines(), workloads.first_generation(model)
+    sides = {
+        "(a) plain C++": (200_000, lambda: simulators.plain_cpp(flat, 200_000, 1)),
+        "(b) Numba": (100_000, lambda: simulators.numba_loop(flat, 100_000, 1)),
+        "(c) NumPy": (60_000, lambda: simulators.vectorised_numpy(flat, 60_000, 1)),
+        "(d) heormodel, without PSA": (20_000, lambda: simulators.heormodel_without_psa(flat, 20_000, 1)),
+    }
+    ours = {
+        "simulate policy E": (MEN, lambda: model.simulate(E, MEN, rng=1, n_threads=1)),
+        "compare 30 guidelines": (15e6, lambda: model.compare(guidelines, 500_000, rng=1, n_threads=1)),
+        "compare 8 Ross and 22 random": (6e6, lambda: model.compare(generation, 200_000, rng=1, n_threads=1)),
+    }
+    for path in vector_paths(model):
+        sides |= {f"{name}, {path}": (men, on_path(path, work)) for name, (men, work) in ours.items()}
+    times = interleaved({name: work for name, (_, work) in sides.items()}, ROUNDS)
+    for name, (men, _) in sides.items():
+        over_a = ratio(times["(a) plain C++"], times[name], men / 200_000)
+        row(name, f"{median(times[name]) / men * 1e9:,.1f} ns", over_a)
+
+
+def exact(model: ps.Model) -> None:
+    """model.qalys on one thread: policies per second"""
+    thresholds = workloads.random_thresholds(model, 50_000)
+    work = functools.partial(model.qalys, thresholds, n_threads=1)
+    times = interleaved({path: on_path(path, work) for path in vector_paths(model)}, ROUNDS)
+    for path, taken in times.items():
+        row(f"random policies, {path}", f"{len(thresholds) / median(taken):,.0f}")
+
+
+def threads(model: ps.Model) -> None:
+    """Speed over one thread"""
+    from .baselines import inputs, simulators
+
+    flat, search = inputs.flatten(model, E), ps.GeneticAlgorithm(model)
+    works = {
+        "(a) plain C++": lambda n: simulators.plain_cpp(flat, 300_000, 1, n),
+        "simulate 10,000,000 men": lambda n: model.simulate(E, 10**7, rng=1, n_threads=n),
+        "genetic algorithm, 50 generations": lambda n: search.run(50, rng=1, n_threads=n),
+        "simulate 1,000 men": lambda n: [model.simulate(E, 1000, rng=1, n_threads=n) for _ in range(100)],
+        "simulate 10,000 men": lambda n: [model.simulate(E, 10**4, rng=1, n_threads=n) for _ in range(100)],
+    }
+    row("", *(f"{n} threads" for n in THREAD_COUNTS[1:]))
+    for name, work in works.items():
+        times = interleaved({n: functools.partial(work, n) for n in THREAD_COUNTS}, 2 * ROUNDS)
+        row(name, *(ratio(times[1], times[n]) for n in THREAD_COUNTS[1:]))
+
+
+def scaling(model: ps.Model) -> None:
+    """Ten times the work: the time taken, as a multiple"""
+    with tempfile.TemporaryDirectory() as folder:
+        files = {rows: Path(folder, f"{rows}.csv") for rows in (50_000, 500_000)}
+        for rows, path in files.items():
+            workloads.synthetic_records(rows).to_csv(path, index=False)
+        policies, thresholds = workloads.first_generation(model, 300), workloads.random_thresholds(model, 10**5)
+        works = {
+            "1,000,000 men": lambda x: model.simulate(E, x * 10**6, rng=1, n_threads=1),
+            "30 policies, simulated": lambda x: model.compare(policies[: x * 30], 10**5, rng=1, n_threads=1),
+            "10,000 policies, exact": lambda x: model.qalys(thresholds[: x * 10**4], n_threads=1),
+            "50,000 records": lambda x: workloads.bins_from(files[x * 50_000]),
+        }
+        for name, work in works.items():
+            times = interleaved({x: functools.partial(work, x) for x in (1, 10)}, ROUNDS)
+            row(f"from {name}", f"{median(times[1]):.3f} s", ratio(times[10], times[1]))
+
+
+def pcs(model: ps.Model) -> None:
+    """25 generations by P(CS): time relative to 0.7 (the paper: 0.51, 0.76, 1, 1.41)"""
+    levels = 0.2, 0.5, 0.7, 0.9
+    row("", *map(str, levels))
+    for name, settings in {"default": {}, "raw estimator, delta 0.2": {"delta": 0.2, "variance_reduction": False}}.items():
+        searches = {p: ps.GeneticAlgorithm(model, selector=ps.RinottSelector(pcs=p, **settings)) for p in levels}
+        times = interleaved({p: functools.partial(s.run, 25, rng=1) for p, s in searches.items()}, 7)
+        row(name, *(ratio(times[p], times[0.7]) for p in levels))
+
+
+def searches(model: ps.Model) -> None:
+    """Whole jobs on all cores: the median of three"""
+    works = {
+        "2,000 generations, default": lambda: ps.GeneticAlgorithm(model).run(rng=1),
+        "2,000 generations, exact": lambda: ps.GeneticAlgorithm(model, selector=ps.ExactSelector()).run(rng=1),
+    }
+    for name, work in works.items():
+        row(name, f"{median(seconds(work) for _ in range(3)):.2f} s")
+
+
+def main() -> None:
+    ps.show_config()
+    print(f"Ratios are medians over interleaved rounds, with quartiles. Cores: {workloads.CORES}.")
+    for section in means, baselines, exact, threads, scaling, pcs, searches:
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            print(f"\n{section.__doc__}")
+            section(ps.Model.paper())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""The asv suite: `make asv`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import psascreen as ps
+
+from . import workloads
+from .workloads import THREAD_COUNTS, E
+
+
+class _OnThePaperModel:
+    timeout = 600
+
+    def setup(self, *_: object) -> None:
+        self.model = ps.Model.paper()
+        self.model.simulate(E, 1, rng=0)  # builds the tables
+
+
+class Simulation(_OnThePaperModel):
+    param_names = ("n", "threads")
+    params = ([10**3, 10**5, 10**7], THREAD_COUNTS)
+
+    def time_simulate(self, n: int, threads: int) -> None:
+        self.model.simulate(E, n, rng=1, n_threads=threads)
+
+
+class Memory(_OnThePaperModel):
+    param_names = ("n",)
+    params = ([10**4, 10**8],)
+
+    def peakmem_simulate(self, n: int) -> None:
+        self.model.simulate(E, n, rng=1)
+
+
+class Comparison(_OnThePaperModel):
+    param_names = ("policies",)
+    params = ([1, 30, 300],)
+
+    def setup(self, k: int) -> None:
+        super().setup()
+        self.policies = workloads.first_generation(self.model, k)
+
+    def time_compare(self, k: int) -> None:
+        self.model.compare(self.policies, 10**5, rng=1, n_threads=1)
+
+
+class Exact(_OnThePaperModel):
+    def setup(self) -> None:
+        super().setup()
+        self.thresholds = workloads.random_thresholds(self.model, 10**4)
+
+    def time_evaluate(self) -> None:
+        self.model.evaluate(E)
+
+    def time_qalys_of_10_000(self) -> None:
+        self.model.qalys(self.thresholds, n_threads=1)
+
+
+class Bins:
+    param_names = ("records",)
+    params = ([50_000, 500_000],)
+
+    def setup(self, rows: int) -> None:
+        self.folder = tempfile.TemporaryDirectory()
+        self.path = Path(self.folder.name, "records.csv")
+        workloads.synthetic_records(rows).to_csv(self.path, index=False)
+
+    def teardown(self, rows: int) -> None:
+        self.folder.cleanup()
+
+    def time_from_records(self, rows: int) -> None:
+        workloads.bins_from(self.path)
+
+    def peakmem_from_records(self, rows: int) -> None:
+        workloads.bins_from(self.path)
+
+
+class Rinott(_OnThePaperModel):
+    param_names = ("pcs", "variance_reduction")
+    params = ([0.2, 0.9], [True, False])
+
+    def time_select(self, pcs: float, variance_reduction: bool) -> None:
+        selector = ps.RinottSelector(pcs=pcs, delta=0.03, variance_reduction=variance_reduction)
+        selector.select(self.model, ps.ROSS_POLICIES, rng=1)
+
+
+class Genetic(_OnThePaperModel):
+    param_names = ("selector",)
+    params = (["RinottSelector", "PairedSelector", "ExactSelector"],)
+
+    def time_100_generations(self, selector: str) -> None:
+        ps.GeneticAlgorithm(self.model, selector=getattr(ps, selector)()).run(100, rng=1)
+
+
+class Speedup(_OnThePaperModel):
+    param_names = ("work", "threads")
+    params = (["simulate", "genetic algorithm"], THREAD_COUNTS)
+    unit = "times one thread"
+
+    def track_speedup(self, work: str, threads: int) -> float:
+        def seconds(n_threads: int) -> float:
+            start = time.perf_counter()
+            if work == "simulate":
+                self.model.simulate(E, 10**7, rng=1, n_threads=n_threads)
+            else:
+                ps.GeneticAlgorithm(self.model).run(50, rng=1, n_threads=n_threads)
+            return time.perf_counter() - start
+
+        one, many = zip(*((seconds(1), seconds(threads)) for _ in range(5)), strict=True)
+        return min(one) / min(many)

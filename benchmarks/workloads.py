@@ -1,0 +1,46 @@
+"""The inputs that the benchmarks share."""
+
+import os
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import psascreen as ps
+
+E = ps.ROSS_POLICIES["E"]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+THREAD_COUNTS = sorted({2**power for power in range(CORES.bit_length())} | {CORES})
+
+
+def random_thresholds(model: ps.Model, k: int) -> np.ndarray:
+    """Policies with a test at nearly every age: the most work that a policy can be."""
+    grid = np.append(np.arange(0, 10.5, 0.5), np.inf)
+    return np.random.default_rng(0).choice(grid, (k, len(model.ages)))
+
+
+def first_generation(model: ps.Model, k: int = 30) -> list[ps.Policy]:
+    """As the paper's search starts: the Ross policies, then random ones."""
+    random = [ps.Policy.from_array(row, model.ages) for row in random_thresholds(model, k)]
+    return [*ps.ROSS_POLICIES.values(), *random][:k]
+
+
+def guidelines(k: int = 30) -> list[ps.Policy]:
+    """Yearly tests from 50, to six last ages from 70 to 75, at thresholds from 1.5 up."""
+    return [ps.Policy.uniform(50, 70 + i % 6, 1.5 + i // 6 % 5 / 2) for i in range(k)]
+
+
+def synthetic_records(rows: int) -> pd.DataFrame:
+    """Five irregular tests for each man."""
+    rng = np.random.default_rng(0)
+    men = rows // 5
+    ages = rng.uniform(40, 75, (men, 1)) + rng.uniform(0.3, 2.5, (men, 5)).cumsum(axis=1) - 0.3
+    psa = np.exp(rng.normal(0, 0.9, (men, 1)) + rng.normal(0, 0.3, (men, 5)))
+    columns = {"id": np.arange(men).repeat(5), "age": ages.ravel().round(3), "psa": psa.ravel().round(2)}
+    return pd.DataFrame(columns | {"cancer": (rng.random(men) < 0.1).astype(int).repeat(5)})
+
+
+def bins_from(source: object) -> ps.PSABins:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.DataWarning)
+        return ps.PSABins.from_records(source)

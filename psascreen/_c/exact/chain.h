@@ -1,0 +1,157 @@
+/* Moves the men who can still be screened through the ages, for LANES policies side by
+ * side. The file that includes this supplies Lanes, lesser() and transpose(). */
+
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
+#define PAPER_INTERVALS 7
+
+/* below[row]: the share of the row's pool at or below each policy's threshold. */
+ALWAYS_INLINE void read_shares(const Job *job, int stride, int age, const double *thresholds,
+                               Lanes *below) {
+    double spare[LANES][MOST_ROWS];
+    const double *shares[LANES];
+    PoolTables pools = job->pools;
+    pools.stride = stride;
+    UNROLLED for (int lane = 0; lane < LANES; lane++)
+        shares[lane] = shares_not_raised(&pools, job->source[age], thresholds[lane], spare[lane]);
+    UNROLLED for (int row = 0; row < 2 * stride; row += LANES) transpose(shares, row, below + row);
+}
+
+/* For men of one status: up_to[j] draw a PSA in interval j or a lower one, and the last is
+ * all of them. Returns how many are not raised. */
+ALWAYS_INLINE Lanes draw_psa(int intervals, int stride, const Lanes *men, const double *cumulative,
+                             const Lanes *below, Lanes *up_to) {
+    Lanes all = men[0], not_raised = men[0] * below[0];
+    UNROLLED for (int old = 1; old < intervals; old++) {
+        all += men[old];
+        not_raised += men[old] * below[old];
+    }
+    UNROLLED for (int next = 0; next < intervals - 1; next++) {
+        Lanes sum = men[0] * cumulative[next];
+        UNROLLED for (int old = 1; old < intervals; old++)
+            sum += men[old] * cumulative[old * stride + next];
+        up_to[next] = sum;
+    }
+    up_to[intervals - 1] = all;
+    return not_raised;
+}
+
+/* PSA is drawn from last year's status; this then gives the men this year's. */
+ALWAYS_INLINE void age_men(const double *health, Lanes *healthy, Lanes *cancer) {
+    *cancer = *healthy * health[1] + *cancer * health[2];
+    *healthy *= health[0];
+}
+
+/* Called with constants for the paper's model, so that the compiler can unroll and prune. */
+ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int basic, int age,
+                               const double *thresholds, Lanes *restrict states, Lanes *events) {
+    const Rules *rules = &job->rules;
+    const double health[3] = {job->health[3 * age], job->health[3 * age + 1], job->health[3 * age + 2]};
+    const double *cumulative = job->pools.cumulative + job->source[age] * 2 * stride * stride;
+    const int n_levels = basic ? 1 : job->n_levels;
+    const double goes_on[2] = {rules->attends * rules->accepts * rules->healthy_positive,
+                               rules->attends * rules->accepts * rules->cancer_positive};
+    Lanes first_below[MOST_ROWS], repeat_below[MOST_ROWS], up_to[2][MOST_ROWS / 2];
+
+    read_shares(job, stride, age, thresholds, first_below);
+    if (n_levels > 1) {
+        double higher[LANES];
+        for (int lane = 0; lane < LANES; lane++)
+            higher[lane] = thresholds[lane] > rules->repeat_threshold ? thresholds[lane]
+                                                                      : rules->repeat_threshold;
+        read_shares(job, stride, age, higher, repeat_below);
+    }
+    UNROLLED for (int event = 0; event < N_EVENTS; event++) events[event] = (Lanes){0};
+
+    /* Men only move up a level, so going downward leaves each level unread until its turn. */
+    for (int level = n_levels - 1; level >= 0; level--) {
+        Lanes *state = states + level * 2 * intervals, *next_state = state + 2 * intervals;
+        const Lanes *below = level ? repeat_below : first_below;
+        const int waiting = level && level % (rules->wait + 1);
+        const double hit = level ? rules->repeat_hit : rules->first_hit;
+        Lanes not_raised[2], previous[2] = {{0}, {0}}, previous_low[2] = {{0}, {0}};
+
+        UNROLLED for (int status = 0; status < 2; status++)
+            not_raised[status] = draw_psa(intervals, stride, state + status * intervals,
+                                          cumulative + status * stride * stride,
+                                          below + status * stride, up_to[status]);
+
+        UNROLLED for (int j = 0; j < intervals; j++) {
+            Lanes men[2], low[2];
+            /* Raised values are the highest ones, so the others fill the intervals from below. */
+            UNROLLED for (int status = 0; status < 2; status++) {
+                Lanes low_up_to = lesser(up_to[status][j], not_raised[status]);
+                men[status] = up_to[status][j] - previous[status];
+                low[status] = low_up_to - previous_low[status];
+                previous[status] = up_to[status][j];
+                previous_low[status] = low_up_to;
+            }
+            age_men(health, &men[0], &men[1]);
+            age_men(health, &low[0], &low[1]);
+            UNROLLED for (int status = 0; status < 2; status++) {
+                int at = status * intervals + j;
+                Lanes leaving = (men[status] - low[status]) * goes_on[status];
+                if (waiting) leaving = men[status];
+                state[at] = men[status] - leaving;
+                if (basic) state[at] = low[status]; /* the same, with less arithmetic */
+                if (level + 1 < n_levels) next_state[at] += leaving * (waiting ? 1 : 1 - hit * status);
+            }
+        }
+        if (waiting) continue;
+
+        Lanes raised[2] = {previous[0] - not_raised[0], previous[1] - not_raised[1]};
+        age_men(health, &raised[0], &raised[1]);
+        age_men(health, &previous[0], &previous[1]);
+        events[TESTS] += (previous[0] + previous[1]) * rules->attends;
+        if (!basic && rules->has_second_test)
+            events[SECOND_TESTS] += (raised[0] + raised[1]) * rules->attends;
+        events[level ? REPEAT_BIOPSIES : FIRST_BIOPSIES] += raised[0] * goes_on[0] + raised[1] * goes_on[1];
+        events[DETECTIONS] += raised[1] * (goes_on[1] * hit);
+    }
+}
+
+static void screen_lanes(const Job *job, int64_t first, int n_lanes, Lanes *states) {
+    const int intervals = job->pools.n_intervals, n_ages = job->n_ages;
+    const int n_states = job->n_levels * 2 * intervals;
+    /* In the paper's pathway every raised PSA leads to a biopsy, which ends screening. */
+    const int basic = job->n_levels == 1 && job->rules.attends == 1 && job->rules.accepts == 1 &&
+                      !job->rules.has_second_test;
+    double thresholds[128][LANES], due[128][LANES];
+    Lanes value = {0}, events[N_EVENTS];
+    int end_age = job->states ? n_ages : 0;
+
+    for (int lane = 0; lane < LANES; lane++) {
+        const double *policy = job->thresholds + (first + (lane < n_lanes ? lane : 0)) * n_ages;
+        for (int age = 0; age < n_ages; age++) thresholds[age][lane] = policy[age];
+        for (int age = n_ages; age > end_age; age--)
+            if (policy[age - 1] != INFINITY) end_age = age;
+    }
+    for (int i = 0; i < end_age * LANES; i++)
+        ((double *)due)[i] = ((double *)thresholds)[i] != INFINITY ? 1 : 0;
+    memset(states, 0, n_states * sizeof(Lanes));
+    states[0] += job->rules.ever_attends;
+
+    for (int age = 0; age < end_age; age++) {
+        for (int lane = 0; job->states && lane < n_lanes; lane++)
+            for (int state = 0; state < n_states; state++)
+                job->states[((first + lane) * n_ages + age) * n_states + state] = states[state][lane];
+        if (intervals == PAPER_INTERVALS && basic)
+            screen_year(job, PAPER_INTERVALS, 8, 1, age, thresholds[age], states, events);
+        else
+            screen_year(job, intervals, job->pools.stride, basic, age, thresholds[age], states, events);
+        events[TESTS] *= *(Lanes *)due[age];
+        UNROLLED for (int event = 0; event < N_EVENTS; event++)
+            value += events[event] * job->worth[event * n_ages + age];
+        for (int lane = 0; job->events && lane < n_lanes; lane++)
+            for (int event = 0; event < N_EVENTS; event++)
+                job->events[((first + lane) * N_EVENTS + event) * n_ages + age] = events[event][lane];
+    }
+    for (int lane = 0; lane < n_lanes; lane++) job->values[first + lane] = value[lane];
+}
+
+static inline void screen_batch(const Job *job, int64_t first, double *space) {
+    for (int64_t start = first; start < first + BATCH && start < job->n_policies; start += LANES) {
+        int64_t left = job->n_policies - start;
+        screen_lanes(job, start, left < LANES ? (int)left : LANES, (Lanes *)space);
+    }
+}

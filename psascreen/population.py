@@ -1,0 +1,88 @@
+"""Men of several risk groups, screened by one policy."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from psascreen import _checks
+from psascreen._ages import describe_ages
+from psascreen._engine import Engine
+from psascreen._value import FrozenMapping
+from psascreen.cohort import Cohort
+from psascreen.model import Model
+from psascreen.objective import OUTCOMES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Population(Cohort):
+    """A weighted mix of models, which stands wherever a `Model` does.
+
+    Parameters
+    ----------
+    groups : mapping of name to (share, Model)
+        The shares are of men at the first age, and sum to 1.
+
+    Examples
+    --------
+    >>> usual = Model.paper()
+    >>> Population({"usual": (0.9, usual), "high": (0.1, usual.replace(incidence=0.02))})
+    Population of ages 40-100: usual 90%, high 10%
+    """
+
+    groups: Mapping[str, tuple[float, Model]]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.groups, Mapping) or not self.groups:
+            raise _checks.refuse("groups", self.groups, "a mapping of name to (share, Model)")
+        groups = {}
+        for name, group in self.groups.items():
+            share, model = _checks.pair(f"groups[{name!r}]", group, "share, Model")
+            groups[_checks.instance("A group's name", name, str)] = (
+                _checks.probability(f"The share of {name!r}", share),
+                _checks.instance(f"The model of {name!r}", model, Model),
+            )
+        _checks.shares("groups", [share for share, _ in groups.values()])
+        self._set(groups=FrozenMapping(groups))
+        for what, of in {
+            "ages": lambda model: describe_ages(model.ages),
+            "discount_rate": lambda model: model.discount_rate,
+            "costs": lambda model: "given" if model.costs else "none",
+        }.items():
+            found = {name: of(model) for name, (_, model) in groups.items()}  # type: ignore[no-untyped-call]
+            if len(set(found.values())) > 1:
+                raise ValueError(f"The groups must agree on {what}, so that they add up; got {found}.")
+
+    def replace(self, **changes: Any) -> "Population":
+        """A population with the same parameters changed in every group."""
+        return Population({name: (s, m.replace(**changes)) for name, (s, m) in self.groups.items()})
+
+    @property
+    def _models(self) -> list[Model]:
+        return [model for _, model in self.groups.values()]
+
+    @property
+    def ages(self) -> range:
+        """The ages that all groups share."""
+        return self._models[0].ages
+
+    @cached_property
+    def _engine(self) -> Engine:
+        groups = (model._engine.groups[0] for model in self._models)
+        return Engine(
+            [share for share, _ in self.groups.values()],
+            [dataclasses.replace(group, number=number) for number, group in enumerate(groups)],
+        )
+
+    @cached_property
+    def _outcome_names(self) -> tuple[str, ...]:
+        return tuple(name for name in OUTCOMES if any(name in m._outcome_names for m in self._models))
+
+    @property
+    def _group_names(self) -> tuple[str, ...]:
+        return tuple(self.groups)
+
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{name} {100 * share:.3g}%" for name, (share, _) in self.groups.items())
+        return f"Population of {describe_ages(self.ages)}: {shares}"

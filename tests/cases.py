@@ -1,0 +1,147 @@
+"""Models and data for the tests."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psascreen as ps
+
+LEVELS = [0.0, 0.5, 1.0, 2.0, 3.33, 4.0, 7.0, 25.0]  # PSA, thresholds and edges tie often
+COSTS = ps.Costs(
+    test=20, biopsy=500, treatment=9000, treated_year=300, metastatic_year=8000, cancer_death=15000
+)
+PUBLIC_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def public_file(name):
+    if not (PUBLIC_DATA / name).exists():
+        pytest.skip(f"{name} is other people's data, and is not part of the repository")
+    return PUBLIC_DATA / name
+
+
+def transitions(rows):
+    return pd.DataFrame(rows, columns=["age", "psa", "cancer", "next_psa"])
+
+
+def worked_case():
+    pools = {(1, 0): [1, 2, 4], (4, 0): [3, 6], (1, 1): [2, 5], (4, 1): [8]}
+    table = transitions([(60, *bin, value) for bin, values in pools.items() for value in values])
+    bins = ps.PSABins.from_transitions(table, initial=[1, 4], age_edges=(), psa_edges=(4,))
+    return ps.Model(
+        psa=bins, incidence=0.1, other_death=0.05, cancer_death=0.3, start_age=60, max_age=69
+    )
+
+
+def random_bins(rng):
+    n_edges = rng.choice([0, 1, 3, 6, 6, 7, 8])  # up to 7 use registers, and 6 has its own path
+    psa_edges = np.sort(rng.choice([*LEVELS[1:], 1.5, 10], n_edges, replace=False))
+    age_edges = np.sort(rng.choice([61, 62.5, 64], rng.integers(3), replace=False))
+    rows = [
+        (age, psa, cancer, value)
+        for age, psa, cancer in itertools.product([0, *age_edges], [0, *psa_edges], [0, 1])
+        for value in rng.choice(LEVELS[2 * cancer :], rng.integers(1, 4))
+    ]
+    initial = rng.choice(LEVELS, rng.integers(1, 5))
+    return ps.PSABins.from_transitions(
+        transitions(rows), initial=initial, age_edges=age_edges, psa_edges=psa_edges
+    )
+
+
+def chance(rng, most=1.0, size=None):
+    """Now and then exactly 0 or 1, where rounding and off-by-one errors show."""
+    return np.select(
+        [rng.random(size) < 0.06, rng.random(size) < 0.03], [0.0, 1.0], rng.uniform(0, most, size)
+    )[()]
+
+
+def sometimes(rng, **settings):
+    return {name: value for name, value in settings.items() if rng.random() < 0.5}
+
+
+def random_pathway(rng):
+    second = ps.SecondTest(
+        sensitivity=1 - chance(rng, 0.5), specificity=chance(rng), disutility=0.01, cost=250
+    )
+    settings = sometimes(
+        rng,
+        attendance=1 - chance(rng, 0.6),
+        never_attend=chance(rng, 0.4),
+        biopsy_uptake=1 - chance(rng, 0.6),
+        second_test=second,
+    )
+    if rng.random() < 0.7:
+        settings |= {"max_biopsies": rng.integers(2, 4)} | sometimes(
+            rng,
+            repeat_wait=rng.integers(1, 3),
+            repeat_threshold=rng.choice(LEVELS),
+            repeat_sensitivity=chance(rng),
+        )
+    return ps.Pathway(**settings)
+
+
+def random_model(rng, n_ages=None, extended=False):
+    n_ages = n_ages or int(rng.integers(1, 8))
+    model = ps.Model(
+        psa=random_bins(rng),
+        incidence=chance(rng, 0.4, n_ages),
+        other_death=chance(rng, 0.15, n_ages) * 0.9,
+        cancer_death=chance(rng, 1, n_ages),
+        metastasis_undetected=chance(rng, 0.6, n_ages),
+        metastasis_treated=chance(rng, 0.1, n_ages),
+        biopsy_sensitivity=1 - chance(rng, 0.5),
+        treatment_disutility=rng.uniform(0, 0.1),
+        metastasis_disutility=rng.uniform(0.2, 0.9),
+        biopsy_disutility=rng.uniform(0, 0.1),
+        start_age=60,
+        max_age=59 + n_ages,
+    )
+    if not extended:
+        return model
+    treatments = {
+        "usual": ps.Treatment(share=0.5),
+        "harsh": ps.Treatment(share=0.2, metastasis=0.0, disutility=0.3, cost=20000),
+        "mild": ps.Treatment(share=0.3, metastasis=0.25, disutility=0.01),
+    }
+    costs = ps.Costs(**vars(COSTS) | sometimes(rng, discount_rate=0.06))
+    return model.replace(
+        pathway=random_pathway(rng), costs=costs, discount_rate=0.03, **sometimes(rng, treatments=treatments)
+    )
+
+
+def random_population(rng, n_ages=5):
+    shares = rng.dirichlet([2, 2, 2])
+    return ps.Population(
+        {f"group {i}": (share, random_model(rng, n_ages, True)) for i, share in enumerate(shares)}
+    )
+
+
+def random_cohort(seed, n_ages=None):
+    """By turns the paper's model, an extended one (twice), and a population."""
+    rng = np.random.default_rng(seed)
+    if seed % 4 == 3:
+        return random_population(rng, n_ages or 5), rng
+    return random_model(rng, n_ages, extended=seed % 4 > 0), rng
+
+
+def random_policy(rng, model):
+    return ps.Policy({age: rng.choice([*LEVELS, math.inf, math.inf]) for age in model.ages})
+
+
+def synthetic_records(men=300, seed=0):
+    rng = np.random.default_rng(seed)
+    cancer = rng.random(men) < 0.4
+    years = rng.uniform(0.4, 2.5, (men, 6)).cumsum(axis=1)
+    ages = rng.uniform(38, 72, (men, 1)) + years
+    level = rng.normal(0, 0.9, (men, 1)) + rng.normal(0, 0.3, (men, 6))
+    return pd.DataFrame(
+        {
+            "id": np.arange(men).repeat(6),
+            "age": ages.ravel().round(2),
+            "psa": np.exp(level + 0.17 * years * cancer[:, None]).ravel().round(2),
+            "cancer": cancer.astype(int).repeat(6),
+        }
+    )

@@ -1,0 +1,30 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import psascreen as ps
+from psascreen import _config, _platform
+from tests import cases
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return ps.Model.paper()
+
+
+@pytest.fixture(scope="session")
+def small():
+    return cases.worked_case()
+
+
+@pytest.fixture(params=_config.INSTRUCTION_SETS)
+def instruction_set(request, monkeypatch):
+    if _config.INSTRUCTION_SETS.index(request.param) > _platform.best_instruction_set():
+        pytest.skip(f"this processor has no {request.param}")
+    monkeypatch.setenv("PSASCREEN_SIMD", request.param)
+    return request.param

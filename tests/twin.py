@@ -1,0 +1,152 @@
+"""The model in plain Python, year by year: the check on both kernels.
+
+It follows every path that a man can take, with his actual PSA value, and shares no code or
+method with the library.
+"""
+
+import functools
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import psascreen as ps
+
+
+class Man(NamedTuple):
+    state: str = "NC"
+    psa: float | None = None  # None once he is out of screening
+    biopsies: int = 0
+    resumes_at: int = 0
+    treatment: ps.Treatment | None = None
+    onset: int | None = None
+
+
+def at(parameter, age):
+    return parameter if isinstance(parameter, float) else parameter[age]
+
+
+def either(own, default):
+    return default if own is None else own
+
+
+def screen(model, man, age, threshold):
+    """The ways that a year's screening can go: (chance, man afterwards, events)."""
+    way, second, cancer = model.pathway, model.pathway.second_test, man.state == "C"
+    if man.psa is None or threshold == float("inf") or age < man.resumes_at:
+        return [(1, man, [])]
+    ways = [(1 - way.attendance, man, [])]
+    chance, events = way.attendance, ["tests"]
+    if man.psa <= max(threshold, either(way.repeat_threshold, 0) if man.biopsies else 0):
+        return [*ways, (chance, man, events)]
+    goes_on = way.biopsy_uptake
+    if second:
+        events = [*events, "second_tests"]
+        goes_on *= second.sensitivity if cancer else 1 - second.specificity
+    ways.append((chance * (1 - goes_on), man, events))
+    chance, events = chance * goes_on, [*events, "biopsies"]
+    hit = either(way.repeat_sensitivity if man.biopsies else None, model.biopsy_sensitivity) * cancer
+    cleared = man._replace(biopsies=man.biopsies + 1, resumes_at=age + 1 + way.repeat_wait)
+    if cleared.biopsies == way.max_biopsies:
+        cleared = Man(man.state, onset=man.onset)
+    ways.append((chance * (1 - hit), cleared, [*events, "negative_biopsies"]))
+    for treatment in (model.treatments or {"": ps.Treatment(share=1)}).values():
+        treated = Man("T", treatment=treatment, onset=man.onset)
+        ways.append((chance * hit * treatment.share, treated, [*events, "detected"]))
+    return ways
+
+
+def live_the_year(model, man, age):
+    """The ways that the transition can go: (chance, man next year or None, events)."""
+    death = at(model.other_death, age)
+    spread = Man("M", onset=man.onset), ["metastatic_cases"]
+    if man.state == "NC":
+        chance, onward = at(model.incidence, age), (man._replace(state="C", onset=age), [])
+    elif man.state == "C":
+        chance, onward = at(model.metastasis_undetected, age), spread
+    elif man.state == "T":
+        chance, onward = either(man.treatment.metastasis, at(model.metastasis_treated, age)), spread
+    else:
+        chance, onward = at(model.cancer_death, age), (None, ["cancer_deaths"])
+    yield death, None, []
+    for p, after, events in ((1 - death) * chance, *onward), ((1 - death) * (1 - chance), man, []):
+        if after and after.psa is not None:
+            pool = Counter(model.psa.pool(age=age, psa=man.psa, cancer=man.state == "C").tolist())
+            for psa, count in pool.items():
+                yield p * count / pool.total(), after._replace(psa=psa), events
+        else:
+            yield p, after, events
+
+
+def left_alone(model, age):
+    """From undetected cancer: the chances of dying first and of metastasis, and years to it."""
+    undetected, dies, spreads, years = 1, 0, 0, 0
+    for later in range(age, model.max_age + 1):
+        death, metastasis = at(model.other_death, later), at(model.metastasis_undetected, later)
+        dies += undetected * death
+        spreads += undetected * (1 - death) * metastasis
+        years += undetected * (1 - death) * metastasis * (later + 1 - age)
+        undetected *= (1 - death) * (1 - metastasis)
+    return {"overdiagnosed": dies, "progressive": spreads, "lead_years": years}
+
+
+def amounts(model, man, age, events):
+    """What a year in ``man``'s state adds to each outcome."""
+    year, second, costs = Counter(events), model.pathway.second_test, model.costs
+    year["life_years"] = 1
+    quality = 1 - model.biopsy_disutility * year["biopsies"]
+    quality -= second.disutility * year["second_tests"] if second else 0
+    quality -= model.metastasis_disutility * (man.state == "M")
+    if man.state == "T":
+        quality -= either(man.treatment.disutility, model.treatment_disutility)
+    year["qalys"] = quality / (1 + model.discount_rate) ** (age - model.start_age)
+    if year["detected"]:
+        year.update(left_alone(model, age))
+    if costs:
+        cost = costs.test * year["tests"] + costs.biopsy * year["biopsies"]
+        cost += second.cost * year["second_tests"] if second else 0
+        cost += costs.cancer_death * year["cancer_deaths"] + costs.metastatic_year * (man.state == "M")
+        if man.state == "T":
+            cost += either(man.treatment.cost, costs.treatment) if year["detected"] else costs.treated_year
+        rate = either(costs.discount_rate, model.discount_rate)
+        year["cost"] = cost / (1 + rate) ** (age - model.start_age)
+    return year
+
+
+def by_onset(model, policy, last_age):
+    """For each onset age (None for never), the sums of outcomes over the men with it."""
+    attending = (1 - model.pathway.never_attend) / len(model.psa.initial)
+    living, ended = defaultdict(Counter), defaultdict(Counter)
+    living[Man()]["men"] = model.pathway.never_attend
+    for psa in model.psa.initial.tolist():
+        living[Man(psa=psa)]["men"] += attending
+    for age in model.ages:
+        survivors = defaultdict(Counter)
+        add = functools.cache(lambda man, events, age=age: amounts(model, man, age, events))
+        for man, sums in living.items():
+            for p, screened, events in screen(model, man, age, policy[age]):
+                for q, after, ending in live_the_year(model, screened, age) if p else ():
+                    year = add(screened, (*events, *ending)) if age <= last_age else Counter()
+                    into = survivors[after] if after else ended[man.onset]
+                    for name, total in sums.items():
+                        into[name] += p * q * total
+                    for name, amount in year.items():
+                        into[name] += p * q * sums["men"] * amount
+                    gained = year["qalys"]
+                    into["squares"] += p * q * gained * (2 * sums["qalys"] + sums["men"] * gained)
+        living = {man: sums for man, sums in survivors.items() if sums["men"]}
+    for man, sums in living.items():
+        ended[man.onset].update(sums)
+    return ended
+
+
+def outcomes(cohort, policy, onset=None, follow_up=None):
+    """Expected outcomes per man, and "squares", the mean square of his QALYs."""
+    groups = cohort.groups.values() if isinstance(cohort, ps.Population) else [(1, cohort)]
+    total = Counter()
+    for share, model in groups:
+        last_age = model.ages[:follow_up][-1]
+        unscreened = by_onset(model, ps.Policy({}), last_age)
+        for age, sums in by_onset(model, policy, last_age).items():
+            if onset is None or (age is not None and onset[0] <= age <= onset[1]):
+                sums["deaths_averted"] = unscreened[age]["cancer_deaths"] - sums["cancer_deaths"]
+                total.update({name: share * value for name, value in sums.items()})
+    return Counter({name: value / total["men"] for name, value in total.items()})
