@@ -18,3 +18,6 @@ from psascreen.policy import ROSS_POLICIES, Policy
 from psascreen.psa import PSABins
 from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selection, Selector
 from psascreen.population import Population
+from psascreen.analysis.accuracy import ROC, psa_distribution, roc
+from psascreen.analysis.calibration import Calibration, CalibrationError, Target, calibrate
+from psascreen.analysis.sensitivity import one_way_sensitivity, repeat_search

@@ -89,6 +89,16 @@ class Group:
         flows[:, flow.UNSCREENED_CANCER_DEATHS] = self.unscreened[flow.CANCER_DEATHS]
         return flows
 
+    def states(self, thresholds: FloatArray, *, everyone_attends: bool = False) -> FloatArray:
+        """[policy][age][level][status][interval]: the men who can still be screened."""
+        k, chain = len(thresholds), self.chain
+        if everyone_attends:
+            chain = _exact.Chain(self.pools, self.source, self.health, {**self.rules, "ever_attends": 1})
+        states = np.empty((k, self.n_ages, chain.n_states))
+        worth = np.zeros((flow.N_EVENTS, self.n_ages))
+        chain.run(thresholds, worth, np.empty(k), None, states, _config.instruction_set(), 1)
+        return states.reshape(k, self.n_ages, -1, 2, self.pools.n_intervals)
+
     def measure(self, flows: FloatArray) -> FloatArray:
         """[policy][measure][age]."""
         measures: FloatArray = np.einsum("mfa,kfa->kma", self.weights, flows)

@@ -33,6 +33,10 @@ cdef class Pools:
                         &self.tables, source, row, thresholds[index], True
                     )
 
+    @property
+    def n_intervals(self):
+        return self.tables.n_intervals
+
     def shares_at_or_below(self, int source, const double[::1] thresholds, double[:, ::1] out):
         """Fill ``out[threshold, row]`` with the share of the pool at or below the threshold."""
         cdef Py_ssize_t index

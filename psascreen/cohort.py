@@ -29,7 +29,8 @@ class Cohort(Value, ABC):
     follow_up : int, optional
         Counts only this many years from the first age.
     rng : int or numpy.random.Generator, optional
-        One seed gives the same men for every policy, thread count and processor.
+        One seed gives the same men for every policy, thread count and processor. A table
+        keeps its seed in ``attrs["seed"]``, also when none was given.
     n_threads : int, optional
         By default, the cores that this process may use.
     """
@@ -98,14 +99,17 @@ class Cohort(Value, ABC):
         engine, _ = self._restrict(onset, follow_up)
         thresholds, n = self._thresholds(policy), _checks.whole("n", n, 1)
         n_threads = _config.thread_count(n_threads)
-        key = draw_key(seeded(rng)[0])
-        return _patients.table(
+        generator, seed = seeded(rng)
+        key = draw_key(generator)
+        table = _patients.table(
             lambda worths: engine.each_man(thresholds, worths, n, key, n_threads)[0],
             engine.groups,
             self._outcome_names,
             self.ages[:follow_up],
             self._group_names,
         )
+        table.attrs["seed"] = seed
+        return table
 
     def compare(
         self,
@@ -126,6 +130,7 @@ class Cohort(Value, ABC):
         names, policies = named(policies)
         thresholds = as_thresholds(policies, self.ages)
         n_threads = _config.thread_count(n_threads)
+        attrs = {}
         if n is None:
             if rng is not None:
                 raise ValueError("rng has no effect on an exact comparison. Give n, or leave it out.")
@@ -134,7 +139,8 @@ class Cohort(Value, ABC):
             totals, extra = totals[1:], {"gain": totals[1:, 0] - totals[0, 0]}
         else:
             n = _checks.whole("n", n, 1)
-            measures, moments = engine.simulated(thresholds, n, draw_key(seeded(rng)[0]), n_threads)
+            generator, attrs["seed"] = seeded(rng)
+            measures, moments = engine.simulated(thresholds, n, draw_key(generator), n_threads)
             totals = measures.sum(axis=2)
             qalys, gain = (
                 np.array([mean_and_se(*pair, n) for pair in half]).T
@@ -143,7 +149,9 @@ class Cohort(Value, ABC):
             extra = {"gain": gain[0], "se": qalys[1], "gain_se": gain[1]}
         columns = {name: totals[:, MEASURES.index(name)] for name in self._outcome_names}
         index = pd.Index(names, name="policy", tupleize_cols=False)
-        return pd.DataFrame(columns | extra, index=index)
+        table = pd.DataFrame(columns | extra, index=index)
+        table.attrs.update(attrs)
+        return table
 
     def qalys(self, thresholds: ArrayLike, *, n_threads: int | None = None) -> FloatArray:
         """The exact QALYs of many policies, for outside optimisers.

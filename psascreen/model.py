@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from psascreen import _checks, presets
 from psascreen._ages import AgeTable, ByAgeField, age_specific, describe_ages
@@ -34,6 +35,11 @@ CONSTANTS = (
     "biopsy_disutility",
     "discount_rate",
 )
+_IN_THE_PAPER = {
+    **dict.fromkeys([*AGE_SPECIFIC[3:], *CONSTANTS[:4]], "Table 3"),
+    **dict.fromkeys(["start_age", "max_age"], "section 5.1"),
+    "discount_rate": "section 4.6",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,7 +77,8 @@ class Model(Cohort):
     treatments : mapping of name to Treatment, optional
         A mix in place of the single treatment.
     sources : mapping of parameter name to text, optional
-        Where the inputs come from. `replace` drops the source of what it changes.
+        For `inputs`; "public: " or "fitted: " at the start gives the kind. `replace` drops the
+        source of what it changes.
 
     Examples
     --------
@@ -154,8 +161,44 @@ class Model(Cohort):
 
     @classmethod
     def paper(cls) -> Self:
-        """A reconstruction of the paper's model, whose inputs were not all printed."""
+        """A reconstruction of the paper's model, fitted to its Tables 7 and 8.
+
+        The paper's PSA records are not public, and it does not print w, d or z. The fit needs
+        PSA that is far noisier from year to year than real men's, and has about 8% of
+        unscreened men die of prostate cancer, against 3.3% in the US. See `inputs`.
+        """
         return cls(**presets.paper())
+
+    @classmethod
+    def us(cls, group: str = "all") -> Self:
+        """The paper's structure on public US figures, fitted to none of the paper's results.
+
+        Parameters
+        ----------
+        group : {"all", "white", "black"}
+        """
+        return cls(**presets.us(group))
+
+    def inputs(self) -> pd.DataFrame:
+        """Each input's ``value`` in brief, its ``kind`` and its ``source``.
+
+        The kinds are "paper" (printed in it), "public", "fitted" and "user".
+        """
+        rows = {}
+        for name in PARAMETERS:
+            if name in self.sources:
+                kind, _, source = self.sources[name].partition(": ")
+                if kind not in ("paper", "public", "fitted"):
+                    kind, source = "user", self.sources[name]
+            elif name in _IN_THE_PAPER and not self._differs_from_default(name):
+                kind, source = "paper", f"Underwood et al. (2012), {_IN_THE_PAPER[name]}"
+            elif vars(self)[name] in (None, Pathway()):
+                continue
+            else:
+                kind, source = "user", ""
+            rows[name] = self._describe(name), kind, source
+        index = pd.Index(rows, name="parameter")
+        return pd.DataFrame(list(rows.values()), index, ["value", "kind", "source"])
 
     def replace(self, **changes: Any) -> Self:
         """A model with some parameters changed."""

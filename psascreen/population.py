@@ -86,3 +86,10 @@ class Population(Cohort):
     def __repr__(self) -> str:
         shares = ", ".join(f"{name} {100 * share:.3g}%" for name, (share, _) in self.groups.items())
         return f"Population of {describe_ages(self.ages)}: {shares}"
+
+
+def members(cohort: Cohort) -> list[tuple[float, Model]]:
+    """Each group's share and model; a Model is a population of one."""
+    if isinstance(cohort, Population):
+        return list(cohort.groups.values())
+    return [(1.0, _checks.instance("model", cohort, Model))]

@@ -1,20 +1,54 @@
-"""The bundled inputs, as plain values that Model takes."""
+"""The bundled inputs, as plain values that Model takes.
+
+The JSON files are written by ``scripts/fit_presets.py``.
+"""
 
 import functools
 import json
 from importlib import resources
 from typing import Any
 
-from psascreen.presets import _paper
+from psascreen import _checks
+from psascreen.presets import _paper, _us
+
+_CARET = "the CARET study (Etzioni et al. 1999)"
 
 
 @functools.cache
 def _figures(name: str) -> dict[str, Any]:
-    figures: dict[str, Any] = json.loads(resources.files(__name__).joinpath(f"{name}.json").read_text())
-    return figures
+    text = resources.files(__name__).joinpath(f"{name}.json").read_text()
+    return dict(json.loads(text))
 
 
 @functools.cache
 def paper() -> dict[str, Any]:
-    figures = _figures("paper")
-    return _paper.inputs(figures["fitted"], figures["background_death"])
+    figures, fit = _figures("paper"), "fitted: to the paper's Tables 7 and 8"
+    sources = {
+        "psa": f"{fit}; log-normal quantiles, not patient data",
+        "incidence": f"{fit}; between the bounds of its Table 9",
+        "other_death": f"{fit}; a multiple of the NCHS 2006 life table for white males, less the"
+        " prostate cancer death rates of 2000 (Human Cause-of-Death Database)",
+        "cancer_death": f"{fit}; one value for all ages",
+    }
+    return _paper.inputs(figures["fitted"], figures["background_death"]) | {"sources": sources}
+
+
+def us(group: str) -> dict[str, Any]:
+    return _us_inputs(_checks.choice("group", group, _us.GROUPS))
+
+
+@functools.cache
+def _us_inputs(group: str) -> dict[str, Any]:
+    figures = _figures("us")[group]
+    scaled = "" if group == "all" else f", scaled to {group} men by the AHRQ quality report of 2008"
+    sources = {
+        "psa": f"fitted: to NHANES 2001-2010 ({group} men), with the growth and yearly change of"
+        f" {_CARET}; log-normal quantiles, not patient data",
+        "incidence": "fitted: to the US prostate cancer death rates of 2000 (Human Cause-of-Death"
+        f" Database){scaled}",
+        "other_death": f"public: the NCHS 2019 life table ({group} males), less the prostate cancer"
+        f" death rates of 2018-2022 (CDC WONDER){scaled}",
+        "cancer_death": "public: the mean over two grades of distant-stage survival in the Fred"
+        " Hutchinson model's tables (R package prostata)",
+    }
+    return _us.inputs(figures["fitted"], figures["background_death"]) | {"sources": sources}

@@ -1,0 +1,90 @@
+"""Runs independent tasks here, on a concurrent.futures executor, or on a Dask cluster."""
+
+import functools
+import pickle
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Protocol, TypeVar
+
+from psascreen import _checks, _config
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class Executor(Protocol):
+    """A ``concurrent.futures`` executor or a Dask client."""
+
+    def submit(self, function: Any, /, *args: Any) -> Any: ...
+
+
+def run_tasks(
+    work: Callable[[Shared, Task, int], Result],
+    shared: Shared,
+    tasks: Iterable[Task],
+    executor: Executor | None,
+    n_threads: int | None,
+) -> Iterator[Result]:
+    """``work(shared, task, n_threads)`` for each task, in order.
+
+    A task must carry its own seed, so that it gives one result wherever and however often
+    it runs. On an executor each task gets one thread unless more are asked for: the workers
+    already fill the cores.
+    """
+    if executor is None:
+        n_threads = _config.thread_count(n_threads)
+        yield from (work(shared, task, n_threads) for task in tasks)
+        return
+    if not callable(getattr(executor, "submit", None)):
+        raise _checks.refuse("executor", executor, "a concurrent.futures executor or a Dask client")
+    n_threads = 1 if n_threads is None else _checks.whole("n_threads", n_threads, 1, _config.MOST_THREADS)
+    submit: Callable[..., Any] = executor.submit
+    parcel: Any = _Parcel(shared)
+    if "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
+        submit = functools.partial(executor.submit, pure=False)
+        # Not scatter(): the scheduler can run a task again if its worker dies, but cannot
+        # bring back scattered data.
+        parcel = submit(_unchanged, parcel)
+    futures = []
+    try:
+        for task in tasks:
+            futures.append(submit(_run, work, parcel, task, n_threads))
+        futures.reverse()
+        while futures:
+            yield futures[-1].result()
+            futures.pop()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+class _Parcel:
+    """What all tasks share: pickled once however often it is sent, and opened once per worker."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        # Dask brings cloudpickle, which can also send a class defined in the user's script.
+        packed: bytes = sys.modules.get("cloudpickle", pickle).dumps(self.content)
+        return packed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _opened, (self._packed,)
+
+
+@functools.lru_cache(maxsize=2)
+def _opened(packed: bytes) -> _Parcel:
+    parcel = _Parcel(pickle.loads(packed))
+    vars(parcel)["_packed"] = packed
+    return parcel
+
+
+def _unchanged(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
+def _run(work: Callable[[Any, Task, int], Result], parcel: _Parcel, task: Task, n_threads: int) -> Result:
+    return work(parcel.content, task, n_threads)

@@ -1,0 +1,141 @@
+"""One-way sensitivity analysis (the paper's section 5.4), and repeats of one search."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks
+from psascreen._seeds import seeded
+from psascreen._types import RNGLike
+from psascreen.analysis._executor import Executor, run_tasks
+from psascreen.analysis._parameters import with_values
+from psascreen.cohort import Cohort
+from psascreen.genetic import GeneticAlgorithm
+from psascreen.objective import QALYS, Objective
+from psascreen.presets._paper import INCIDENCE_BOUNDS
+from psascreen.selection import ExactSelector, Selector
+
+PAPER_RANGES: Mapping[str, tuple[Any, Any]] = {
+    "other_death.scale": (0.8, 1.2),
+    "incidence": (
+        {ages: low for ages, (low, _) in INCIDENCE_BOUNDS.items()},
+        {ages: high for ages, (_, high) in INCIDENCE_BOUNDS.items()},
+    ),
+    "metastasis_disutility": (0.15, 0.46),
+    "metastasis_undetected.scale": (0.8, 1.2),
+    "treatment_disutility": (0.05, 0.24),
+    "cancer_death": (0.07, 0.37),
+    "biopsy_disutility": (0.01, 0.1),
+    "metastasis_treated.scale": (0.8, 1.2),
+    "biopsy_sensitivity": (0.64, 0.96),
+}
+
+
+def one_way_sensitivity(
+    model: Cohort,
+    ranges: Mapping[str, tuple[Any, Any]] | None = None,
+    *,
+    selector: Selector | None = None,
+    generations: int = 1000,
+    objective: Objective = QALYS,
+    rng: RNGLike = None,
+    n_threads: int | None = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Set each parameter to the two ends of its range, and search again for the best policy.
+
+    Parameters
+    ----------
+    ranges : mapping of parameter name to two values, optional
+        By default the paper's nine. A name may be dotted, as in "costs.biopsy";
+        "other_death.scale" multiplies a probability at every age.
+    selector : Selector, optional
+        For the genetic algorithm. By default `ExactSelector`.
+    executor : concurrent.futures executor or Dask client, optional
+
+    Returns
+    -------
+    DataFrame
+        By parameter, widest first: the exact objective (QALYs by default) of the two policies
+        as ``low`` and ``high``, their ``gap``, and the setting and policy behind each.
+    """
+    ranges = PAPER_RANGES if ranges is None else ranges
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise _checks.refuse("ranges", ranges, "a mapping of parameter name to two values")
+    search = GeneticAlgorithm(model, selector=selector or ExactSelector(), objective=objective)
+    settings = [
+        (name, value, _label(name, value, end))
+        for name, ends in ranges.items()
+        for end, value in zip(("first", "second"), _checks.pair(f"The range of {name}", ends, "two values"), strict=True)
+    ]
+    for name, value, label in settings:  # all before any search, which may take long
+        try:
+            with_values(model, {name: value})
+        except ValueError as error:
+            raise ValueError(f"The range of {name} is not valid at {label}: {error}") from None
+
+    found, seed = _search_each(search, [{n: v} for n, v, _ in settings], generations, rng, n_threads, executor)
+    found["setting"] = [label for *_, label in settings]
+    rows = []
+    for _, pair in found.groupby(np.arange(len(found)) // 2):
+        (_, low), (_, high) = pair.sort_values("value", kind="stable").iterrows()
+        rows.append(
+            {"low": low["value"], "high": high["value"], "gap": high["value"] - low["value"]}
+            | {f"{end}_{what}": row[what] for what in ("setting", "policy") for end, row in (("low", low), ("high", high))}
+        )
+    index = pd.Index([name.removesuffix(".scale") for name in ranges], name="parameter")
+    table = pd.DataFrame(rows, index).sort_values("gap", ascending=False, kind="stable")
+    table.attrs["seed"] = seed
+    return table
+
+
+def repeat_search(
+    search: GeneticAlgorithm,
+    runs: int,
+    *,
+    generations: int = 2000,
+    rng: RNGLike = None,
+    n_threads: int | None = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Run one search from several seeds, to see how much its answer owes to chance.
+
+    Returns each run's ``policy``, its exact ``qalys`` and objective ``value``, and the ``seed``
+    with which `GeneticAlgorithm.run` repeats it.
+    """
+    _checks.instance("search", search, GeneticAlgorithm)
+    changes: list[dict[str, Any]] = [{}] * _checks.whole("runs", runs, 1, 10**6)
+    table, table.attrs["seed"] = _search_each(search, changes, generations, rng, n_threads, executor)
+    return table.rename_axis("run")
+
+
+def _label(name: str, value: Any, end: str) -> str:
+    if not isinstance(value, int | float | np.number):
+        return f"the {end} value"
+    return f"x {value:g}" if name.endswith(".scale") else f"{value:g}"
+
+
+def _search_each(
+    search: GeneticAlgorithm,
+    changes: list[dict[str, Any]],
+    generations: int,
+    rng: RNGLike,
+    n_threads: int | None,
+    executor: Executor | None,
+) -> tuple[pd.DataFrame, int | None]:
+    shared = search, _checks.whole("generations", generations, 1)
+    generator, seed = seeded(rng)
+    tasks = zip(changes, generator.integers(2**53, size=len(changes)).tolist(), strict=True)
+    return pd.DataFrame(list(run_tasks(_search, shared, tasks, executor, n_threads))), seed
+
+
+def _search(
+    shared: tuple[GeneticAlgorithm, int], task: tuple[dict[str, Any], int], n_threads: int
+) -> dict[str, Any]:
+    (search, generations), (changes, seed) = shared, task
+    search = dataclasses.replace(search, model=with_values(search.model, changes))
+    result = search.run(generations, progress=False, rng=seed, n_threads=n_threads)
+    return {"policy": str(result.policy), "qalys": result.qalys, "value": result.value, "seed": seed}
