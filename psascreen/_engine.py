@@ -102,12 +102,16 @@ class Scorer:
         self.baseline = float(sum(s * b for s, b in zip(shares, baselines, strict=True)))
 
     def exact(self, thresholds: FloatArray, n_threads: int) -> FloatArray:
-        values, gains = np.full(len(thresholds), self.baseline), np.empty(len(thresholds))
+        return self.baseline + self.gains(thresholds, n_threads)
+
+    def gains(self, thresholds: FloatArray, n_threads: int) -> FloatArray:
+        """Over no screening, exactly."""
+        total, gains = np.zeros(len(thresholds)), np.empty(len(thresholds))
         isa = _config.instruction_set()
         for share, group, worth in zip(self.shares, self.groups, self.event_worths, strict=True):
             group.chain.run(thresholds, worth, gains, None, None, isa, n_threads)
-            values += share * gains
-        return values
+            total += share * gains
+        return total
 
     @cached_property
     def whole_lives(self) -> list[Simulator]:

@@ -33,15 +33,19 @@ class Readings:
         rows = starts[man] + place
         return type(self)(man, self.age[rows], self.psa[rows], self.cancer[rows])
 
-    def transitions(self, lag: float) -> dict[str, FloatArray]:
-        """Each reading, with the same man's reading ``lag`` years later."""
+    def pairs(self, lag: float) -> tuple[IntArray, IntArray]:
+        """The positions of each reading and of the same man's ``lag`` years later."""
         steps = round(lag * READINGS_PER_YEAR)
         first = np.flatnonzero(self.man[:-steps] == self.man[steps:])
+        return first, first + steps
+
+    def transitions(self, lag: float) -> dict[str, FloatArray]:
+        first, later = self.pairs(lag)
         return {
             "age": self.age[first],
             "psa": self.psa[first],
             "cancer": self.cancer[first].astype(float),
-            "next_psa": self.psa[first + steps],
+            "next_psa": self.psa[later],
         }
 
 

@@ -48,6 +48,9 @@ class Cohort(Value, ABC):
     @abstractmethod
     def _outcome_names(self) -> tuple[str, ...]: ...
 
+    @abstractmethod
+    def _warn_if_thin(self, thresholds: FloatArray) -> None: ...
+
     @property
     def _group_names(self) -> tuple[str, ...]:
         return ()
@@ -57,7 +60,8 @@ class Cohort(Value, ABC):
     ) -> Outcomes:
         """The exact expected outcomes of a policy."""
         engine, scope = self._restrict(onset, follow_up)
-        measures = engine.expected(self._thresholds(policy))[0]
+        self._warn_if_thin(thresholds := self._thresholds(policy))
+        measures = engine.expected(thresholds)[0]
         return Outcomes(model=self, policy=policy, _measures=measures, **scope)
 
     def simulate(
@@ -75,6 +79,7 @@ class Cohort(Value, ABC):
         thresholds, n = self._thresholds(policy), _checks.whole("n", n, 1)
         n_threads = _config.thread_count(n_threads)
         generator, seed = seeded(rng)
+        self._warn_if_thin(thresholds)
         measures, moments = engine.simulated(thresholds, n, draw_key(generator), n_threads)
         _, se = mean_and_se(moments[0, 0], moments[0, 1], n)
         return SimulatedOutcomes(
@@ -128,7 +133,7 @@ class Cohort(Value, ABC):
         """
         engine, _ = self._restrict(onset, follow_up)
         names, policies = named(policies)
-        thresholds = as_thresholds(policies, self.ages)
+        self._warn_if_thin(thresholds := as_thresholds(policies, self.ages))
         n_threads = _config.thread_count(n_threads)
         attrs = {}
         if n is None:

@@ -19,7 +19,7 @@ from psascreen._warnings import warn
 from psascreen.care import Costs, Pathway, Treatment
 from psascreen.cohort import Cohort
 from psascreen.objective import OUTCOMES
-from psascreen.psa import PSABins
+from psascreen.psa import THIN, PSABins
 
 AGE_SPECIFIC = (
     "incidence",
@@ -35,6 +35,7 @@ CONSTANTS = (
     "biopsy_disutility",
     "discount_rate",
 )
+_MOST_FROM_THIN_BINS = 0.1
 _IN_THE_PAPER = {
     **dict.fromkeys([*AGE_SPECIFIC[3:], *CONSTANTS[:4]], "Table 3"),
     **dict.fromkeys(["start_age", "max_age"], "section 5.1"),
@@ -220,6 +221,24 @@ class Model(Cohort):
     def _outcome_names(self) -> tuple[str, ...]:
         optional = {"cost": self.costs, "second_tests": self.pathway.second_test}
         return tuple(name for name in OUTCOMES if optional.get(name, True))
+
+    def _warn_if_thin(self, thresholds: FloatArray) -> None:
+        if (thin := self.psa._thin) is None:
+            return
+        group, leaning = self._engine.groups[0], np.zeros(2)
+        for policy in thresholds:
+            drawn = slice(1, np.flatnonzero(policy < np.inf).max(initial=0) + 1)
+            men = group.states(policy[np.newaxis])[0, drawn].sum(axis=1).swapaxes(0, 1)
+            from_thin = (men * thin[:, group.source[drawn] - 1]).sum(axis=(1, 2))
+            leaning = np.maximum(leaning, from_thin / np.maximum(men.sum(axis=(1, 2)), 1e-300))
+        if leaning.max() > _MOST_FROM_THIN_BINS:
+            # In tenths, so that Python shows the warning once and not for every policy.
+            warn(
+                f"This result leans on bins of fewer than {THIN} values: they give about"
+                f" {leaning.max().round(1):.0%} of the PSA values of men"
+                f" {'with' if leaning.argmax() else 'without'} cancer. See counts(), and pool them"
+                f" with min_count={THIN}."
+            )
 
     def _treatment_values(self, given: Treatment) -> TreatmentValues:
         metastasis = self._by_age("metastasis_treated")

@@ -1,10 +1,12 @@
 """What a policy leads to, per man."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from psascreen import _checks
@@ -15,6 +17,22 @@ from psascreen.policy import Policy
 
 if TYPE_CHECKING:
     from psascreen.cohort import Cohort
+
+
+_ROUNDING = 1e-15
+
+
+def ratios(totals: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+    """The outcomes that are one measure over another."""
+
+    def divide(amount: FloatArray | float, by: str, undefined: float) -> FloatArray:
+        return np.where(totals[by] > _ROUNDING, amount / np.maximum(totals[by], _ROUNDING), undefined)
+
+    return {
+        "lead_time": divide(totals["lead_years"], "progressive", np.nan),
+        "number_needed_to_screen": divide(1, "deaths_averted", np.inf),
+        "number_needed_to_treat": divide(totals["detected"], "deaths_averted", np.inf),
+    }
 
 
 class _Total:
@@ -71,8 +89,6 @@ class Outcomes(Value):
     deaths_averted = _Total()
     overdiagnosed = _Total()
     _cost = _Total()
-    _progressive = _Total()
-    _lead_years = _Total()
 
     def __post_init__(self) -> None:
         self._set(_measures=read_only(self._measures))
@@ -85,21 +101,20 @@ class Outcomes(Value):
     @property
     def lead_time(self) -> float:
         """Mean years from detection to the metastasis it forestalls; NaN if there is none."""
-        return self._lead_years / self._progressive if self._progressive > 0 else math.nan
+        return self._ratio("lead_time")
 
     @property
     def number_needed_to_screen(self) -> float:
         """Men in the cohort for each death averted; inf if none is."""
-        return self._per_death_averted(1)
+        return self._ratio("number_needed_to_screen")
 
     @property
     def number_needed_to_treat(self) -> float:
         """Men detected and treated for each death averted; inf if none is."""
-        return self._per_death_averted(self.detected)
+        return self._ratio("number_needed_to_treat")
 
-    def _per_death_averted(self, amount: float) -> float:
-        rounding = 1e-15
-        return amount / self.deaths_averted if self.deaths_averted > rounding else math.inf
+    def _ratio(self, name: str) -> float:
+        return float(ratios(dict(zip(MEASURES, self._measures.sum(axis=1), strict=True)))[name])
 
     def by_age(self) -> pd.DataFrame:
         """The outcomes at each age, per man in the cohort; the columns sum to the totals."""

@@ -223,3 +223,13 @@ ROSS_POLICIES: Mapping[str, Policy] = FrozenMapping(
         "H": Policy.parse("40, 45, 50-75: 4.0"),
     }
 )
+
+#: Three trials' schedules (PMC4561549), each for men who enter at its youngest age. Where a
+#: trial lowered its threshold, the later one is used.
+TRIAL_POLICIES: Mapping[str, Policy] = FrozenMapping(
+    {
+        "ERSPC": Policy.parse("55-69 (every 4 years): 3.0"),
+        "Göteborg": Policy.parse("50-69 (every 2 years): 2.5"),
+        "PLCO": Policy.parse("55-60: 4.0"),
+    }
+)

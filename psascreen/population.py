@@ -9,6 +9,7 @@ from typing import Any
 from psascreen import _checks
 from psascreen._ages import describe_ages
 from psascreen._engine import Engine
+from psascreen._types import FloatArray
 from psascreen._value import FrozenMapping
 from psascreen.cohort import Cohort
 from psascreen.model import Model
@@ -82,6 +83,10 @@ class Population(Cohort):
     @property
     def _group_names(self) -> tuple[str, ...]:
         return tuple(self.groups)
+
+    def _warn_if_thin(self, thresholds: FloatArray) -> None:
+        for model in self._models:
+            model._warn_if_thin(thresholds)
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{name} {100 * share:.3g}%" for name, (share, _) in self.groups.items())

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from psascreen import _checks
 from psascreen._pools import Pools
 from psascreen._readings import Readings, interpolate
-from psascreen._types import FloatArray, IntArray
+from psascreen._types import BoolArray, FloatArray, IntArray
 from psascreen._value import Value, read_only
 from psascreen._warnings import warn
 from psascreen.io._records import Ledger, read_records, read_transitions
@@ -76,7 +76,7 @@ class PSABins(Value):
         decimal: str | None = None,
         date_order: str | None = None,
         sheet: str | None = None,
-    ) -> Self:
+    ) -> "PSABins":
         """Bins from men's PSA tests at irregular ages.
 
         A curve through each man's tests is read every six months, and each reading is filed
@@ -103,20 +103,8 @@ class PSABins(Value):
         encoding, decimal, date_order, sheet : str, optional
             Needed only when an error asks for one.
         """
-        _checks.choice("interpolation", interpolation, ("pchip", "spline"))
-        format = Format(encoding=encoding, decimal=decimal, date_order=date_order, sheet=sheet)
-        records = read_records(source, columns, format)
-        bins = cls._from_readings(
-            interpolate(records, interpolation),
-            records.ledger,
-            initial=initial,
-            start_age=start_age,
-            lag=lag,
-            age_edges=age_edges,
-            psa_edges=psa_edges,
-            min_count=min_count,
-        )
-        return bins._announced(records.name)
+        options = {name: value for name, value in locals().items() if name not in ("cls", "source")}
+        return read_readings(source, options)[0]
 
     @classmethod
     def from_transitions(
@@ -150,12 +138,12 @@ class PSABins(Value):
         readings: Readings,
         ledger: Ledger,
         *,
-        initial: ArrayLike | None = None,
-        start_age: int = 40,
-        lag: float = 1.0,
-        age_edges: Iterable[float] = AGE_EDGES,
-        psa_edges: Iterable[float] = PSA_EDGES,
-        min_count: int = 1,
+        initial: ArrayLike | None,
+        start_age: int,
+        lag: float,
+        age_edges: Iterable[float],
+        psa_edges: Iterable[float],
+        min_count: int,
     ) -> Self:
         if lag not in (0.5, 1):
             raise _checks.refuse("lag", lag, "1.0 or 0.5 years")
@@ -282,12 +270,33 @@ class PSABins(Value):
         bands = np.searchsorted(self.age_edges, np.arange(ages[0], ages[-1]), "right")
         return np.append(0, 1 + bands).astype(np.int32)
 
+    @cached_property
+    def _thin(self) -> "BoolArray | None":
+        """[cancer][band][interval], if any bin of records is thin and pooling was not asked for."""
+        thin = self._sizes < THIN
+        return thin if self._origin == "records" and self.min_count < THIN and thin.any() else None
+
     def _headline(self) -> str:
         what = "fitted values (not patient data)" if self._origin == "fitted" else "transitions"
         return f"{len(self._values):,} {what} in {self._sizes.size} bins"
 
     def __repr__(self) -> str:
         return "\n  ".join([f"PSABins: {self._headline()}", *self._notes()])
+
+
+def read_readings(
+    source: Source, options: Mapping[str, Any]
+) -> tuple[PSABins, Readings, dict[str, Any]]:
+    """`PSABins.from_records`, with the readings and the options that bin them."""
+    defaults = PSABins.from_records.__kwdefaults__ or {}
+    _checks.known("an argument of from_records", options, defaults)
+    binning = defaults | dict(options)
+    method = _checks.choice("interpolation", binning.pop("interpolation"), ("pchip", "spline"))
+    format = Format(**{name: binning.pop(name) for name in Format.__annotations__})
+    records = read_records(source, binning.pop("columns"), format)
+    readings = interpolate(records, method)
+    bins = PSABins._from_readings(readings, records.ledger, **binning)
+    return bins._announced(records.name), readings, binning
 
 
 def _file(

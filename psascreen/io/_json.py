@@ -36,7 +36,10 @@ def encode(value: Any) -> Any:
     elif isinstance(value, pd.DataFrame):
         levels = [_encode_column(value.index.get_level_values(i)) for i in range(value.index.nlevels)]
         columns = [_encode_column(column) for _, column in value.items()]
-        return {_TYPE: "table", "index": levels, "columns": columns, "heading": value.columns.name}
+        parts = {"index": levels, "columns": columns, "heading": encode(value.columns.name)}
+        return {_TYPE: "table", "attrs": encode(value.attrs)} | parts
+    elif isinstance(value, pd.Series):
+        return {_TYPE: "series", "name": encode(value.name), "table": encode(value.to_frame(0))}
     elif isinstance(value, Mapping):
         if _TYPE not in value and all(isinstance(key, str) for key in value):
             return {key: encode(item) for key, item in value.items()}
@@ -48,7 +51,10 @@ def encode(value: Any) -> Any:
 
 def _encode_column(column: "pd.Series[Any] | pd.Index[Any]") -> dict[str, Any]:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "bif"
-    return {"name": encode(column.name), "values": encode(column.to_numpy() if plain else list(column))}
+    data = {"name": encode(column.name), "values": encode(column.to_numpy() if plain else list(column))}
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        data["categories"] = encode(list(column.dtype.categories))
+    return data
 
 
 def restore(data: Any) -> Any:
@@ -68,19 +74,24 @@ def restore(data: Any) -> Any:
             return np.array(parts["values"], parts["dtype"]).reshape(parts["shape"])
         case "table":
             return _restore_table(**parts)
+        case "series":
+            return parts["table"][0].rename(parts["name"])
         case name if name in Value._classes:
             return Value._classes[name]._restore(parts)
     raise ValueError(f"it names the unknown type {data[_TYPE]!r}")
 
 
-def _restore_table(index: Any, columns: Any, heading: str | None) -> pd.DataFrame:
+def _restore_table(index: Any, columns: Any, heading: Any, attrs: Any) -> pd.DataFrame:
     def values(column: Any) -> Any:
+        if "categories" in column:
+            return pd.Categorical(list(column["values"]), list(column["categories"]))
         return list(column["values"]) if isinstance(column["values"], tuple) else column["values"]
 
     levels = [pd.Index(values(level), name=level["name"], tupleize_cols=False) for level in index]
     rows = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
     table = pd.DataFrame(dict(enumerate(map(values, columns))), index=rows)
     table.columns = pd.Index([column["name"] for column in columns], name=heading)
+    table.attrs = attrs
     return table
 
 

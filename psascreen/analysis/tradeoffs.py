@@ -1,0 +1,70 @@
+"""What QALYs cost in biopsies or tests."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks, _config
+from psascreen.analysis import _search
+from psascreen.analysis._limits import Limits
+from psascreen.analysis._recursion import Recursion
+from psascreen.cohort import Cohort, checked_cohort
+from psascreen.objective import Objective
+from psascreen.policy import Policy, search_space
+
+
+class _Point(NamedTuple):
+    amount: float
+    qalys: float
+    policy: Policy
+
+
+def tradeoff(
+    model: Cohort,
+    against: str = "biopsies",
+    *,
+    points: int = 12,
+    thresholds: Iterable[float] | None = None,
+    n_threads: int | None = None,
+) -> pd.DataFrame:
+    """The most QALYs that can be had for each amount of another outcome.
+
+    Each point is the best policy when a unit of ``against`` is charged at some price in QALYs.
+    Between two points, the line is reached by giving some men one policy and some the other.
+
+    Returns
+    -------
+    DataFrame
+        Up to ``points`` rows in order of ``against``: the ``policy``, ``qalys``, ``gain`` over no
+        screening, and ``against`` itself.
+    """
+    _checks.choice("against", against, ("biopsies", "tests", "negative_biopsies", "overdiagnosed"))
+    points = _checks.whole("points", points, 2)
+    grid = search_space(thresholds)
+
+    def point(policy: Policy) -> _Point:
+        outcomes = model.evaluate(policy)
+        return _Point(getattr(outcomes, against), outcomes.qalys, policy)
+
+    def best_at(price: float) -> _Point:
+        scorer = checked_cohort(model)._scorer(Objective({"qalys": 1, against: -price}))
+        system = Recursion(scorer, np.array(grid), _config.thread_count(n_threads))
+        best, _ = _search.best_policy(system, Limits(range(system.n_ages), system.no_test))
+        return point(Policy.from_array(system.grid[best], model.ages))
+
+    most, least = best_at(0), point(Policy({}))
+    found = [least, most] if most.policy != least.policy else [least]
+    gaps = [(least, most)] if most.amount > least.amount else []
+    while gaps and len(found) < points:
+        gaps.sort(key=lambda gap: (gap[1].amount - gap[0].amount) * (gap[1].qalys - gap[0].qalys))
+        left, right = gaps.pop()
+        slope = (right.qalys - left.qalys) / (right.amount - left.amount)
+        middle = best_at(slope)
+        if left.amount < middle.amount < right.amount and middle.qalys - left.qalys > slope * (middle.amount - left.amount) + 1e-9:
+            found.append(middle)
+            gaps += [(left, middle), (middle, right)]
+    found.sort(key=lambda one: one[:2])
+    rows = [(str(policy), qalys, qalys - least.qalys, amount) for amount, qalys, policy in found]
+    return pd.DataFrame(rows, columns=["policy", "qalys", "gain", against])

@@ -1,0 +1,230 @@
+"""Probabilistic sensitivity analysis. (In this package, PSA only ever means the antigen.)"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks
+from psascreen._batch import Policies, as_thresholds, named
+from psascreen._group import MEASURES
+from psascreen._seeds import draw_key, seeded
+from psascreen._types import FloatArray, RNGLike
+from psascreen._value import FrozenMapping, TableField, Value
+from psascreen.analysis._executor import Executor, run_tasks
+from psascreen.analysis._parameters import with_values
+from psascreen.analysis.optimum import optimize
+from psascreen.cohort import Cohort, checked_cohort
+from psascreen.objective import Objective
+from psascreen.outcomes import ratios
+from psascreen.policy import Policy
+
+_DRAWS_PER_TASK = 250
+_OPTIMA_PER_TASK = 4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Uncertainty(Value):
+    """What `probabilistic_sensitivity` found.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        Tidy: a row for each ``draw`` and ``policy``, with its exact outcomes and its ``gain`` in
+        QALYs over no screening.
+    parameters : DataFrame
+        The values drawn, by draw. With ``optimize_for``, also the draw's ``best_policy`` and the
+        ``best_value`` of the objective.
+    model, policies, distributions, optimize_for, seed
+        What was asked; the distributions as text.
+    """
+
+    draws: TableField = TableField()
+    parameters: TableField = TableField()
+    model: Cohort
+    policies: Mapping[Any, Policy]
+    distributions: Mapping[str, str]
+    optimize_for: Objective | None
+    seed: int | None
+
+    _not_compared = ("seed",)
+
+    def __post_init__(self) -> None:
+        self._set(policies=FrozenMapping(self.policies), distributions=FrozenMapping(self.distributions))
+
+    def means(self) -> pd.DataFrame:
+        """Each policy's mean outcomes, as `frontier` takes them."""
+        return self.draws.drop(columns="draw").groupby("policy", sort=False).mean()
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """The ``mean``, ``low`` and ``high`` of every outcome, by policy and outcome."""
+        tail = (1 - _checks.fraction("level", level)) / 2
+        grouped = self.draws.drop(columns="draw").groupby("policy", sort=False)
+        # Not interpolated, because a number needed to screen can be infinite.
+        low, high = grouped.quantile(tail, "lower"), grouped.quantile(1 - tail, "higher")
+        index = pd.MultiIndex.from_product([low.index, low.columns], names=["policy", "outcome"])
+        parts = {"mean": grouped.mean(), "low": low, "high": high}
+        return pd.DataFrame({name: part.to_numpy().ravel() for name, part in parts.items()}, index)
+
+    def acceptability(self, willingness_to_pay: Iterable[float]) -> pd.DataFrame:
+        """For each price, the chance that each policy has the most net benefit. Ties share it."""
+        prices, rows = _prices(willingness_to_pay), []
+        for benefit in self._net_benefits(prices):
+            wins = benefit == benefit.max(axis=1, keepdims=True)
+            rows.append((wins / wins.sum(axis=1, keepdims=True)).mean(axis=0))
+        return pd.DataFrame(rows, prices, pd.Index(self.policies, name="policy", tupleize_cols=False))
+
+    def evpi(self, willingness_to_pay: Iterable[float]) -> "pd.Series[float]":
+        """The expected value of perfect information per man, in choosing among the policies."""
+        prices = _prices(willingness_to_pay)
+        regrets = (
+            (benefit.max(axis=1) - benefit[:, benefit.mean(axis=0).argmax()]).mean()
+            for benefit in self._net_benefits(prices)
+        )
+        return pd.Series(list(regrets), prices, dtype=float, name="evpi")
+
+    def _net_benefits(self, prices: Iterable[float]) -> Iterable[FloatArray]:
+        """[draw][policy] at each price."""
+        draws = self.draws
+        if "cost" not in draws:
+            raise ValueError("Net benefit needs costs. Give the model costs=Costs(...).")
+        qalys, cost = (draws[name].to_numpy().reshape(-1, len(self.policies)) for name in ("qalys", "cost"))
+        return (price * qalys - cost for price in prices)
+
+    def __repr__(self) -> str:
+        varied = ", ".join(self.distributions)
+        return f"Uncertainty({len(self.parameters):,} draws of {varied}; {len(self.policies)} policies)"
+
+
+class _Study(NamedTuple):
+    model: Cohort
+    names: list[str]
+    thresholds: FloatArray
+    optimize_for: Objective | None
+
+
+def probabilistic_sensitivity(
+    model: Cohort,
+    policies: Policies,
+    distributions: Mapping[Any, Any],
+    draws: int = 1000,
+    *,
+    optimize_for: Objective | None = None,
+    rng: RNGLike = None,
+    n_threads: int | None = None,
+    executor: Executor | None = None,
+) -> Uncertainty:
+    """Evaluate the policies exactly for many draws of the uncertain parameters.
+
+    Parameters
+    ----------
+    distributions : mapping of parameter name to a ``scipy.stats`` distribution
+        Names are as in `one_way_sensitivity`. A tuple of names takes one multivariate
+        distribution, such as a Dirichlet for the shares of treatments.
+    draws : int
+    optimize_for : Objective, optional
+        Also find the best policy for each draw, which takes far longer.
+    executor : concurrent.futures executor or Dask client, optional
+        The result is the same to the bit wherever it runs.
+    """
+    labels, policies = named(policies)
+    if len(set(labels)) < len(labels):
+        raise ValueError("policies holds one policy twice. Give each once, or name them in a mapping.")
+    thresholds = as_thresholds([Policy({}), *policies], checked_cohort(model).ages)
+    if optimize_for is not None:
+        model._scorer(optimize_for)
+    generator, seed = seeded(rng)
+    parameters = _draw(distributions, _checks.whole("draws", draws, 1, 10**8), generator)
+    study, values = _Study(model, list(parameters.columns), thresholds, optimize_for), parameters.to_numpy()
+    for draw in np.unique([values.argmin(axis=0), values.argmax(axis=0)]):  # fail before the work
+        _model_at(study, draw, values[draw])
+
+    size = _DRAWS_PER_TASK if optimize_for is None else _OPTIMA_PER_TASK
+    tasks = ((first, values[first : first + size]) for first in range(0, len(values), size))
+    parts, optima = zip(*run_tasks(_evaluate, study, tasks, executor, n_threads), strict=True)
+    if optimize_for is not None:
+        found = [optimum for part in optima for optimum in part]
+        parameters["best_policy"], parameters["best_value"] = zip(*found, strict=True)
+    return Uncertainty(
+        draws=_tidy(np.concatenate(parts), labels, model._outcome_names),
+        parameters=parameters,
+        model=model,
+        policies=dict(zip(labels, policies, strict=True)),
+        distributions={", ".join(_names(key)): _describe(given) for key, given in distributions.items()},
+        optimize_for=optimize_for,
+        seed=seed,
+    )
+
+
+def _names(key: Any) -> tuple[str, ...]:
+    return tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)
+
+
+def _draw(distributions: Mapping[Any, Any], draws: int, generator: "np.random.Generator") -> pd.DataFrame:
+    if not isinstance(distributions, Mapping) or not distributions:
+        raise _checks.refuse("distributions", distributions, "a mapping of parameter to distribution")
+    key, columns = draw_key(generator), {}
+    for given_names, given in distributions.items():
+        names = _names(given_names)
+        what = f"The distribution of {', '.join(names)}"
+        # Keyed by name, so that adding a parameter leaves the others' draws alone.
+        stream = np.random.default_rng([*key, *names[0].encode()])
+        try:
+            classic = hasattr(given, "rvs")
+            values = given.rvs(size=draws, random_state=stream) if classic else given.sample(draws, rng=stream)
+            values = np.reshape(values, (draws, len(names))).astype(float)
+        except (AttributeError, TypeError, ValueError) as error:
+            allowed = f"a scipy.stats distribution of {len(names)} variable(s), with its parameters"
+            raise _checks.refuse(what, given, allowed) from error
+        if twice := columns.keys() & set(names):
+            raise ValueError(f"{min(twice)} has two distributions. Keep one.")
+        columns.update(zip(names, values.T, strict=True))
+    return pd.DataFrame(columns).rename_axis("draw")
+
+
+def _describe(given: Any) -> str:
+    if not hasattr(given, "dist"):
+        return str(given) if hasattr(given, "sample") else type(given).__name__.removesuffix("_frozen")
+    arguments = [*(f"{x:.6g}" for x in given.args), *(f"{k}={x:.6g}" for k, x in given.kwds.items())]
+    return f"{given.dist.name}({', '.join(arguments)})"
+
+
+def _model_at(study: _Study, draw: int, values: FloatArray) -> Cohort:
+    try:
+        return with_values(study.model, dict(zip(study.names, values.tolist(), strict=True)))
+    except ValueError as error:
+        raise ValueError(f"Draw {draw} is not valid: {error} Change that distribution.") from None
+
+
+def _evaluate(
+    study: _Study, task: tuple[int, FloatArray], n_threads: int
+) -> tuple[FloatArray, list[tuple[str, float]]]:
+    """[draw][policy][measure], and each draw's best policy if asked."""
+    totals, optima = [], []
+    for draw, values in enumerate(task[1], start=task[0]):
+        model = _model_at(study, draw, values)
+        totals.append(model._engine.expected(study.thresholds).sum(axis=2))
+        if study.optimize_for is not None:
+            best = optimize(model, objective=study.optimize_for, n_threads=n_threads)
+            optima.append((str(best.policy), best.value))
+    return np.array(totals), optima
+
+
+def _tidy(totals: FloatArray, labels: list[Any], outcomes: Iterable[str]) -> pd.DataFrame:
+    """The first policy in ``totals`` is no screening."""
+    measures = {name: totals[:, 1:, i].ravel() for i, name in enumerate(MEASURES)}
+    return pd.DataFrame(
+        {"draw": np.arange(len(totals)).repeat(len(labels)), "policy": labels * len(totals)}
+        | {name: measures[name] for name in outcomes}
+        | ratios(measures)
+        | {"gain": (totals[:, 1:, 0] - totals[:, :1, 0]).ravel()},
+        copy=False,
+    )
+
+
+def _prices(willingness_to_pay: Iterable[float]) -> "pd.Index[float]":
+    given = np.atleast_1d(_checks.floats("willingness_to_pay", willingness_to_pay))
+    prices = [_checks.non_negative("willingness_to_pay", price) for price in given]
+    return pd.Index(prices, dtype=float, name="willingness_to_pay")

@@ -1,0 +1,146 @@
+"""How much a policy is flattered by the records that it was optimised on."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks
+from psascreen._readings import Readings
+from psascreen._seeds import seeded
+from psascreen._types import IntArray, RNGLike
+from psascreen._value import TableField, Value
+from psascreen._warnings import DataWarning
+from psascreen.analysis._executor import Executor, run_tasks
+from psascreen.analysis.optimum import optimize
+from psascreen.io._records import Ledger
+from psascreen.io._table import Source
+from psascreen.model import Model
+from psascreen.objective import QALYS, Objective
+from psascreen.policy import Policy
+from psascreen.psa import PSABins, read_readings
+
+METHODS = ("split", "bootstrap")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Validation(Value):
+    """What `validate` found.
+
+    Attributes
+    ----------
+    repeats : DataFrame
+        Each repeat's ``policy``, its gain over no screening on the men that it was optimised on
+        (``apparent``) and on the others (``held_out``), and the difference (``optimism``).
+    model, method, objective, seed
+        What was asked. The model has the bins of the whole file.
+    """
+
+    repeats: TableField = TableField()
+    model: Model
+    method: str
+    objective: Objective
+    seed: int | None
+
+    _not_compared = ("seed",)
+
+    @property
+    def optimism(self) -> float:
+        """The mean over the repeats."""
+        return float(self.repeats["optimism"].mean())
+
+    def policy_spread(self) -> pd.DataFrame:
+        """By age, the share of repeats that test, and the quartiles of their thresholds."""
+        ages = pd.RangeIndex(self.model.ages, name="age")
+        policies = [Policy.parse(text).to_array(ages) for text in self.repeats["policy"]]
+        thresholds = pd.DataFrame(policies, columns=ages).replace(np.inf, np.nan)
+        quartiles = {name: thresholds.quantile(q) for name, q in (("low", 0.25), ("median", 0.5), ("high", 0.75))}
+        return pd.DataFrame({"tested": thresholds.notna().mean()} | quartiles)
+
+    def __repr__(self) -> str:
+        means = self.repeats.drop(columns="policy").mean().items()
+        summary = ", ".join(f"{name}={value:.3g}" for name, value in means)
+        return f"Validation({len(self.repeats)} x {self.method}: {summary})"
+
+
+class _Study(NamedTuple):
+    model: Model
+    readings: Readings
+    binning: dict[str, Any]
+    strata: list[IntArray]
+    method: str
+    objective: Objective
+
+
+def validate(
+    model: Model,
+    source: Source,
+    *,
+    options: Mapping[str, Any] | None = None,
+    method: str = "split",
+    repeats: int = 20,
+    objective: Objective = QALYS,
+    rng: RNGLike = None,
+    n_threads: int | None = None,
+    executor: Executor | None = None,
+) -> Validation:
+    """Optimise on the PSA records of some men, and value the policy on those of the others.
+
+    Parameters
+    ----------
+    model : Model
+        Gives every input but the PSA bins.
+    source : path or DataFrame
+    options : mapping, optional
+        Arguments for `PSABins.from_records`, such as ``columns``.
+    method : {"split", "bootstrap"}
+        Optimise on a random half of the men, or on a resample of them; the men left out are
+        the other part. Men with and without cancer are drawn separately.
+    repeats : int
+    executor : concurrent.futures executor or Dask client, optional
+    """
+    _checks.instance("model", model, Model)._scorer(objective)
+    _checks.choice("method", method, METHODS)
+    repeats = _checks.whole("repeats", repeats, 1, 10**6)
+    whole, readings, binning = read_readings(source, {"start_age": model.start_age, **(options or {})})
+    study = _Study(model.replace(psa=whole), readings, binning, _strata(readings, binning["lag"]), method, objective)
+    generator, seed = seeded(rng)
+    seeds = generator.integers(2**53, size=repeats).tolist()
+    rows = list(run_tasks(_repeat, study, seeds, executor, n_threads))
+    table = pd.DataFrame(rows, columns=["policy", "apparent", "held_out"]).rename_axis("repeat")
+    table["optimism"] = table["apparent"] - table["held_out"]
+    return Validation(repeats=table, model=study.model, method=method, objective=objective, seed=seed)
+
+
+def _strata(readings: Readings, lag: float) -> list[IntArray]:
+    """The men with a transition, without and with cancer; then the men with none."""
+    paired = readings.pairs(lag)[0]
+    strata = [np.unique(readings.man[paired][readings.cancer[paired] == cancer]) for cancer in (False, True)]
+    if min(map(len, strata)) < 2:
+        raise ValueError("Validation needs two men with cancer and two without, followed for a year.")
+    return [*strata, np.setdiff1d(readings.man, np.concatenate(strata))]
+
+
+def _parts(men: IntArray, method: str, rng: "np.random.Generator") -> tuple[IntArray, IntArray]:
+    while True:
+        chosen = rng.choice(men, len(men)) if method == "bootstrap" else rng.permutation(men)[::2]
+        if len(others := np.setdiff1d(men, chosen)) or len(men) < 2:
+            return chosen, others
+
+
+def _repeat(study: _Study, seed: int, n_threads: int) -> tuple[str, float, float]:
+    rng = np.random.default_rng(seed)
+    parts = zip(*(_parts(men, study.method, rng) for men in study.strata), strict=True)
+    bins = (PSABins._from_readings(study.readings.of(np.concatenate(men)), Ledger(), **study.binning) for men in parts)
+    training, held_out = (study.model.replace(psa=part) for part in bins)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # about thin bins, whose effect this measures
+        policy = optimize(training, objective=study.objective, n_threads=n_threads).policy
+    apparent, validated = (
+        float(model._scorer(study.objective).gains(model._thresholds(policy), 1)[0])
+        for model in (training, held_out)
+    )
+    return str(policy), apparent, validated

@@ -1,0 +1,43 @@
+"""Tables as CSV files that are safe to open in a spreadsheet."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from psascreen import _checks
+from psascreen._types import FilePath
+from psascreen.io._atomic import write_text
+
+# What a spreadsheet would run as a formula, or take for a time, as it does "62: 0.0".
+_NOT_TAKEN_AS_TEXT = re.compile(r"'*(?:\s*[=+@-]|[\t\r]|\d+: ?[\d.]+$)")
+
+
+def write_csv(table: "pd.DataFrame | pd.Series[float]", path: FilePath) -> None:
+    """Write a table atomically, as UTF-8 with the mark that Excel looks for.
+
+    Text that a spreadsheet would take for a formula gets an apostrophe in front.
+    """
+    frame = table.to_frame() if isinstance(table, pd.Series) else _checks.instance("table", table, pd.DataFrame)
+    frame = frame.copy()
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            frame.isetitem(position, frame.iloc[:, position].astype(object).map(_escaped).to_numpy())
+    frame.index, frame.columns = _escaped_axis(frame.index), _escaped_axis(frame.columns)
+    numbered = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+    text = frame.to_csv(index=not numbered, lineterminator="\r\n")
+    write_text(Path(path).expanduser(), text, "utf-8-sig")
+
+
+def _escaped_axis(axis: "pd.Index[int]") -> "pd.Index[int]":
+    levels = [axis.get_level_values(i).map(_escaped) for i in range(axis.nlevels)]
+    escaped = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+    return escaped.set_names(list(map(_escaped, axis.names)))
+
+
+def _escaped(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _NOT_TAKEN_AS_TEXT.match(cell) else cell
+
+
+def unescaped(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _NOT_TAKEN_AS_TEXT.match(cell) else cell

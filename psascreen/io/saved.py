@@ -1,0 +1,28 @@
+"""Saving models, policies and results as JSON, and loading them back."""
+
+from pathlib import Path
+from typing import Any
+
+from psascreen._types import FilePath
+from psascreen.io import _json
+
+_KIND = "psascreen"
+
+
+def save(value: object, path: FilePath) -> None:
+    """Write a model, a policy, a result, a table, or a mapping or list of them, atomically.
+
+    The file records its format version and the library's; a result carries its inputs and seed.
+    A model from records holds their PSA values, but no ids, ages or dates.
+    """
+    _json.write(Path(path).expanduser(), _KIND, {"content": _json.encode(value)})
+
+
+def load(path: FilePath) -> Any:
+    """Read what `save` wrote. Lists come back as tuples."""
+    path = Path(path).expanduser()
+    document = _json.read(path, _KIND)
+    try:
+        return _json.restore(document["content"])
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from error
