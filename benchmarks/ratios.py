@@ -33,12 +33,20 @@ def means(model: ps.Model) -> None:
     from .baselines import inputs, simulators
 
     # With the paper's disutilities, screening moves the mean by only a few standard errors.
-    for name, case in {"": model, ", harsh": model.replace(biopsy_disutility=1, treatment_disutility=1)}.items():
+    for name, case in {
+        "": model,
+        ", harsh": model.replace(biopsy_disutility=1, treatment_disutility=1),
+    }.items():
         exact = case.evaluate(E).qalys
         for simulate in simulators.plain_cpp, simulators.numba_loop, simulators.vectorised_numpy:
             total, squares = simulate(inputs.flatten(case, E), MEN, 1)
             z = (total / MEN - exact) / math.sqrt((squares - total**2 / MEN) / (MEN - 1) / MEN)
-            row(simulate.__name__ + name, f"{total / MEN:.4f}", f"exact {exact:.4f}", f"z = {z:+.2f}")
+            row(
+                simulate.__name__ + name,
+                f"{total / MEN:.4f}",
+                f"exact {exact:.4f}",
+                f"z = {z:+.2f}",
+            )
             if abs(z) > 4:
                 raise SystemExit(f"{simulate.__name__} does not simulate the same model.")
 
@@ -66,15 +74,26 @@ def baselines(model: ps.Model) -> None:
         "(a) plain C++": (200_000, lambda: simulators.plain_cpp(flat, 200_000, 1)),
         "(b) Numba": (100_000, lambda: simulators.numba_loop(flat, 100_000, 1)),
         "(c) NumPy": (60_000, lambda: simulators.vectorised_numpy(flat, 60_000, 1)),
-        "(d) heormodel, without PSA": (20_000, lambda: simulators.heormodel_without_psa(flat, 20_000, 1)),
+        "(d) heormodel, without PSA": (
+            20_000,
+            lambda: simulators.heormodel_without_psa(flat, 20_000, 1),
+        ),
     }
     ours = {
         "simulate policy E": (MEN, lambda: model.simulate(E, MEN, rng=1, n_threads=1)),
-        "compare 30 guidelines": (15e6, lambda: model.compare(guidelines, 500_000, rng=1, n_threads=1)),
-        "compare 8 Ross and 22 random": (6e6, lambda: model.compare(generation, 200_000, rng=1, n_threads=1)),
+        "compare 30 guidelines": (
+            15e6,
+            lambda: model.compare(guidelines, 500_000, rng=1, n_threads=1),
+        ),
+        "compare 8 Ross and 22 random": (
+            6e6,
+            lambda: model.compare(generation, 200_000, rng=1, n_threads=1),
+        ),
     }
     for path in vector_paths(model):
-        sides |= {f"{name}, {path}": (men, on_path(path, work)) for name, (men, work) in ours.items()}
+        sides |= {
+            f"{name}, {path}": (men, on_path(path, work)) for name, (men, work) in ours.items()
+        }
     times = interleaved({name: work for name, (_, work) in sides.items()}, ROUNDS)
     for name, (men, _) in sides.items():
         over_a = ratio(times["(a) plain C++"], times[name], men / 200_000)
@@ -99,8 +118,12 @@ def threads(model: ps.Model) -> None:
         "(a) plain C++": lambda n: simulators.plain_cpp(flat, 300_000, 1, n),
         "simulate 10,000,000 men": lambda n: model.simulate(E, 10**7, rng=1, n_threads=n),
         "genetic algorithm, 50 generations": lambda n: search.run(50, rng=1, n_threads=n),
-        "simulate 1,000 men": lambda n: [model.simulate(E, 1000, rng=1, n_threads=n) for _ in range(100)],
-        "simulate 10,000 men": lambda n: [model.simulate(E, 10**4, rng=1, n_threads=n) for _ in range(100)],
+        "simulate 1,000 men": lambda n: [
+            model.simulate(E, 1000, rng=1, n_threads=n) for _ in range(100)
+        ],
+        "simulate 10,000 men": lambda n: [
+            model.simulate(E, 10**4, rng=1, n_threads=n) for _ in range(100)
+        ],
     }
     row("", *(f"{n} threads" for n in THREAD_COUNTS[1:]))
     for name, work in works.items():
@@ -114,10 +137,15 @@ def scaling(model: ps.Model) -> None:
         files = {rows: Path(folder, f"{rows}.csv") for rows in (50_000, 500_000)}
         for rows, path in files.items():
             workloads.synthetic_records(rows).to_csv(path, index=False)
-        policies, thresholds = workloads.first_generation(model, 300), workloads.random_thresholds(model, 10**5)
+        policies, thresholds = (
+            workloads.first_generation(model, 300),
+            workloads.random_thresholds(model, 10**5),
+        )
         works = {
             "1,000,000 men": lambda x: model.simulate(E, x * 10**6, rng=1, n_threads=1),
-            "30 policies, simulated": lambda x: model.compare(policies[: x * 30], 10**5, rng=1, n_threads=1),
+            "30 policies, simulated": lambda x: model.compare(
+                policies[: x * 30], 10**5, rng=1, n_threads=1
+            ),
             "10,000 policies, exact": lambda x: model.qalys(thresholds[: x * 10**4], n_threads=1),
             "50,000 records": lambda x: workloads.bins_from(files[x * 50_000]),
         }
@@ -130,9 +158,17 @@ def pcs(model: ps.Model) -> None:
     """25 generations by P(CS): time relative to 0.7 (the paper: 0.51, 0.76, 1, 1.41)"""
     levels = 0.2, 0.5, 0.7, 0.9
     row("", *map(str, levels))
-    for name, settings in {"default": {}, "raw estimator, delta 0.2": {"delta": 0.2, "variance_reduction": False}}.items():
-        searches = {p: ps.GeneticAlgorithm(model, selector=ps.RinottSelector(pcs=p, **settings)) for p in levels}
-        times = interleaved({p: functools.partial(s.run, 25, rng=1) for p, s in searches.items()}, 7)
+    for name, settings in {
+        "default": {},
+        "raw estimator, delta 0.2": {"delta": 0.2, "variance_reduction": False},
+    }.items():
+        searches = {
+            p: ps.GeneticAlgorithm(model, selector=ps.RinottSelector(pcs=p, **settings))
+            for p in levels
+        }
+        times = interleaved(
+            {p: functools.partial(s.run, 25, rng=1) for p, s in searches.items()}, 7
+        )
         row(name, *(ratio(times[p], times[0.7]) for p in levels))
 
 
@@ -140,7 +176,9 @@ def searches(model: ps.Model) -> None:
     """Whole jobs on all cores: the median of three"""
     works = {
         "2,000 generations, default": lambda: ps.GeneticAlgorithm(model).run(rng=1),
-        "2,000 generations, exact": lambda: ps.GeneticAlgorithm(model, selector=ps.ExactSelector()).run(rng=1),
+        "2,000 generations, exact": lambda: ps.GeneticAlgorithm(
+            model, selector=ps.ExactSelector()
+        ).run(rng=1),
     }
     for name, work in works.items():
         row(name, f"{median(seconds(work) for _ in range(3)):.2f} s")

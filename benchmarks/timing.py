@@ -22,6 +22,8 @@ def interleaved(sides: Mapping[Name, Callable[[], object]], rounds: int) -> dict
 
 def ratio(slow: list[float], fast: list[float], scale: float = 1) -> str:
     """The median of the rounds' ratios, and their quartiles."""
-    low, median, high = statistics.quantiles([scale * s / f for s, f in zip(slow, fast, strict=True)])
+    low, median, high = statistics.quantiles(
+        [scale * s / f for s, f in zip(slow, fast, strict=True)]
+    )
     digits = 2 if median < 10 else 1 if median < 100 else 0
     return f"{median:.{digits}f}x ({low:.{digits}f}-{high:.{digits}f})"

@@ -36,7 +36,11 @@ def synthetic_records(rows: int) -> pd.DataFrame:
     men = rows // 5
     ages = rng.uniform(40, 75, (men, 1)) + rng.uniform(0.3, 2.5, (men, 5)).cumsum(axis=1) - 0.3
     psa = np.exp(rng.normal(0, 0.9, (men, 1)) + rng.normal(0, 0.3, (men, 5)))
-    columns = {"id": np.arange(men).repeat(5), "age": ages.ravel().round(3), "psa": psa.ravel().round(2)}
+    columns = {
+        "id": np.arange(men).repeat(5),
+        "age": ages.ravel().round(3),
+        "psa": psa.ravel().round(2),
+    }
     return pd.DataFrame(columns | {"cancer": (rng.random(men) < 0.1).astype(int).repeat(5)})
 
 

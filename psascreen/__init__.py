@@ -3,7 +3,7 @@
 Implements Underwood, Zhang, Denton, Shah and Inman (2012), "Simulation optimization of
 PSA-threshold based prostate cancer screening policies", Health Care Management Science.
 
-The public API is the names here, and `psascreen.plots`.
+The public API is the names in ``__all__``; the modules that they live in are not part of it.
 """
 
 from psascreen._config import show_config
@@ -26,12 +26,14 @@ from psascreen.io.export import write_csv
 from psascreen.io.life_table import read_life_table
 from psascreen.io.lists import read_by_age, read_policies
 from psascreen.io.saved import load, save
+from psascreen.io.study import Study, read_study
 from psascreen.model import Model
 from psascreen.objective import Objective
 from psascreen.outcomes import Outcomes, SimulatedOutcomes
 from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES, Policy
 from psascreen.population import Population
 from psascreen.psa import PSABins
+from psascreen.report import plots
 from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selection, Selector
 
 __all__ = [
@@ -86,4 +88,7 @@ __all__ = [
     "validate",
     "write_csv",
     "__version__",
+    "Study",
+    "read_study",
+    "plots",
 ]

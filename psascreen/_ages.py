@@ -15,7 +15,9 @@ from psascreen import _checks
 from psascreen._checks import OLDEST_AGE
 from psascreen._types import FloatArray
 
-ByAge: TypeAlias = "float | ArrayLike | pd.Series[float] | Mapping[str, float] | Mapping[int, float]"
+ByAge: TypeAlias = (
+    "float | ArrayLike | pd.Series[float] | Mapping[str, float] | Mapping[int, float]"
+)
 
 DASH = "[-\u2010-\u2015\u2212]"
 _AGE = r"(\d{1,3})(?:[.,]0+)?"
@@ -78,7 +80,9 @@ def age_specific(name: str, given: Any, ages: range) -> float | AgeTable:
     if not (valid := (values >= 0) & (values <= 1)).all():
         missing = [age for age, value in zip(ages, values, strict=True) if math.isnan(value)]
         if missing:
-            raise ValueError(f"{name} has no value for {describe_ages(missing)}. {_fix(missing, ages)}")
+            raise ValueError(
+                f"{name} has no value for {describe_ages(missing)}. {_fix(missing, ages)}"
+            )
         first = int(valid.argmin())
         _checks.probability(f"{name} at age {ages[first]}", values[first])
     return table

@@ -39,7 +39,10 @@ class Progress:
 class Checkpoint:
     def __init__(self, path: Path, *, model: object, settings: object) -> None:
         self.path = path
-        self._owner = {"model": _digest(_json.encode(model)), "settings": _digest(_json.encode(settings))}
+        self._owner = {
+            "model": _digest(_json.encode(model)),
+            "settings": _digest(_json.encode(settings)),
+        }
         self._due = 0.0
 
     def read(self) -> Progress | None:

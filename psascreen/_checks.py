@@ -141,4 +141,6 @@ def suggestion(name: object, allowed: Collection[str]) -> str:
 
 def shares(name: str, values: Collection[float]) -> None:
     if abs(math.fsum(values) - 1) > 1e-9:
-        raise ValueError(f"The shares of {name} must sum to 1; they sum to {math.fsum(values):.10g}.")
+        raise ValueError(
+            f"The shares of {name} must sum to 1; they sum to {math.fsum(values):.10g}."
+        )

@@ -93,7 +93,9 @@ class Group:
         """[policy][age][level][status][interval]: the men who can still be screened."""
         k, chain = len(thresholds), self.chain
         if everyone_attends:
-            chain = _exact.Chain(self.pools, self.source, self.health, {**self.rules, "ever_attends": 1})
+            chain = _exact.Chain(
+                self.pools, self.source, self.health, {**self.rules, "ever_attends": 1}
+            )
         states = np.empty((k, self.n_ages, chain.n_states))
         worth = np.zeros((flow.N_EVENTS, self.n_ages))
         chain.run(thresholds, worth, np.empty(k), None, states, _config.instruction_set(), 1)

@@ -74,7 +74,12 @@ def _expand(counts: IntArray) -> tuple[IntArray, IntArray]:
 
 
 def _monotone(
-    records: Records, ticks: FloatArray, first: IntArray, last: IntArray, man: IntArray, at: FloatArray
+    records: Records,
+    ticks: FloatArray,
+    first: IntArray,
+    last: IntArray,
+    man: IntArray,
+    at: FloatArray,
 ) -> FloatArray:
     """One PCHIP curve through all men, laid end to end.
 
@@ -85,7 +90,10 @@ def _monotone(
 
     x, y = ticks + records.man * _TICKS_PER_MAN, records.psa
     xs, ys = [x], [y]
-    for end, inner, outward in ((first, np.minimum(first + 1, last), -1), (last, np.maximum(last - 1, first), 1)):
+    for end, inner, outward in (
+        (first, np.minimum(first + 1, last), -1),
+        (last, np.maximum(last - 1, first), 1),
+    ):
         slope = (y[end] - y[inner]) / np.maximum(np.abs(x[end] - x[inner]), 1)
         xs.append(x[end] + outward * _TICKS_PER_YEAR)
         ys.append(y[end] + slope * _TICKS_PER_YEAR)
@@ -96,7 +104,12 @@ def _monotone(
 
 
 def _splines(
-    records: Records, ticks: FloatArray, first: IntArray, last: IntArray, man: IntArray, at: FloatArray
+    records: Records,
+    ticks: FloatArray,
+    first: IntArray,
+    last: IntArray,
+    man: IntArray,
+    at: FloatArray,
 ) -> FloatArray:
     from scipy.interpolate import CubicSpline
 

@@ -138,7 +138,9 @@ class Cohort(Value, ABC):
         attrs = {}
         if n is None:
             if rng is not None:
-                raise ValueError("rng has no effect on an exact comparison. Give n, or leave it out.")
+                raise ValueError(
+                    "rng has no effect on an exact comparison. Give n, or leave it out."
+                )
             unscreened = np.full((1, len(self.ages)), np.inf)
             totals = engine.expected(np.vstack([unscreened, thresholds])).sum(axis=2)
             totals, extra = totals[1:], {"gain": totals[1:, 0] - totals[0, 0]}

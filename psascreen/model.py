@@ -113,8 +113,12 @@ class Model(Cohort):
         if self.costs is not None:
             _checks.instance("costs", self.costs, Costs)
         self._set(start_age=_checks.age("start_age", self.start_age))
-        self._set(max_age=_checks.whole("max_age", self.max_age, self.start_age, _checks.OLDEST_AGE))
-        self._set(**{name: age_specific(name, vars(self)[name], self.ages) for name in AGE_SPECIFIC})
+        self._set(
+            max_age=_checks.whole("max_age", self.max_age, self.start_age, _checks.OLDEST_AGE)
+        )
+        self._set(
+            **{name: age_specific(name, vars(self)[name], self.ages) for name in AGE_SPECIFIC}
+        )
         self._set(**{name: _checks.probability(name, getattr(self, name)) for name in CONSTANTS})
         self._check_treatments()
         self._check_prices()
@@ -141,7 +145,11 @@ class Model(Cohort):
         self._set(treatments=FrozenMapping(mix))
         for own, name, is_set in (
             ("metastasis", "metastasis_treated", self._differs_from_default("metastasis_treated")),
-            ("disutility", "treatment_disutility", self._differs_from_default("treatment_disutility")),
+            (
+                "disutility",
+                "treatment_disutility",
+                self._differs_from_default("treatment_disutility"),
+            ),
             ("cost", "costs.treatment", self.costs and self.costs.treatment),
         ):
             if is_set and all(getattr(treatment, own) is not None for treatment in mix.values()):
@@ -158,7 +166,9 @@ class Model(Cohort):
         priced = {"second_test": self.pathway.second_test, **(self.treatments or {})}
         for name, item in priced.items():
             if self.costs is None and item and item.cost:
-                raise ValueError(f"{name} has a cost, but the model has none. Give costs=Costs(...).")
+                raise ValueError(
+                    f"{name} has a cost, but the model has none. Give costs=Costs(...)."
+                )
 
     @classmethod
     def paper(cls) -> Self:
@@ -215,7 +225,9 @@ class Model(Cohort):
 
     def _by_age(self, name: str) -> FloatArray:
         value = vars(self)[name]
-        return value.at(self.ages) if isinstance(value, AgeTable) else np.full(len(self.ages), value)
+        return (
+            value.at(self.ages) if isinstance(value, AgeTable) else np.full(len(self.ages), value)
+        )
 
     @cached_property
     def _outcome_names(self) -> tuple[str, ...]:
@@ -295,7 +307,9 @@ class Model(Cohort):
     def __repr__(self) -> str:
         unset = (None, Pathway())
         shown = (name for name in PARAMETERS if not name.endswith("_age"))
-        lines = (f"  {name}: {self._describe(name)}" for name in shown if vars(self)[name] not in unset)
+        lines = (
+            f"  {name}: {self._describe(name)}" for name in shown if vars(self)[name] not in unset
+        )
         return "\n".join([f"Model of {describe_ages(self.ages)}", *lines])
 
 

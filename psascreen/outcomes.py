@@ -26,7 +26,9 @@ def ratios(totals: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """The outcomes that are one measure over another."""
 
     def divide(amount: FloatArray | float, by: str, undefined: float) -> FloatArray:
-        return np.where(totals[by] > _ROUNDING, amount / np.maximum(totals[by], _ROUNDING), undefined)
+        return np.where(
+            totals[by] > _ROUNDING, amount / np.maximum(totals[by], _ROUNDING), undefined
+        )
 
     return {
         "lead_time": divide(totals["lead_years"], "progressive", np.nan),

@@ -47,7 +47,10 @@ class Policy(Value):
             allowed = "a mapping of age to threshold (for text, use Policy.parse)"
             raise _checks.refuse("thresholds", thresholds, allowed)
         tests = sorted(
-            (_checks.age("A policy's age", age), _checks.threshold(f"The threshold at age {age}", x))
+            (
+                _checks.age("A policy's age", age),
+                _checks.threshold(f"The threshold at age {age}", x),
+            )
             for age, x in thresholds.items()
         )
         self._set(_thresholds={age: x for age, x in tests if x < math.inf})
@@ -153,7 +156,9 @@ class Policy(Value):
 def _parse_clause(clause: str) -> tuple[list[range], float]:
     ages, _, level = (part.strip() for part in clause.partition(":"))
     if not (match := _THRESHOLD.fullmatch(level)):
-        problem = f"{_checks.shown(level)} is not a threshold" if level else "a threshold is missing"
+        problem = (
+            f"{_checks.shown(level)} is not a threshold" if level else "a threshold is missing"
+        )
         raise ValueError(f"{problem}. Write it like {_EXAMPLE}.")
     threshold = math.inf if match[1] == "\u221e" else float(match[1])
     spans = [_parse_span(span.strip()) for span in ages.split(",")]
@@ -162,7 +167,9 @@ def _parse_clause(clause: str) -> tuple[list[range], float]:
 
 def _parse_span(text: str) -> range:
     if not (match := _AGES.fullmatch(text)):
-        raise ValueError(f"{_checks.shown(text)} is not an age or a range. Write it like {_EXAMPLE}.")
+        raise ValueError(
+            f"{_checks.shown(text)} is not an age or a range. Write it like {_EXAMPLE}."
+        )
     first = _checks.age("an age", int(match[1]))
     last = _checks.whole("the end of a range", int(match[2] or first), first, _checks.OLDEST_AGE)
     return range(first, last + 1, _checks.whole("the years between tests", int(match[3] or 1), 1))

@@ -53,7 +53,9 @@ class Population(Cohort):
         }.items():
             found = {name: of(model) for name, (_, model) in groups.items()}  # type: ignore[no-untyped-call]
             if len(set(found.values())) > 1:
-                raise ValueError(f"The groups must agree on {what}, so that they add up; got {found}.")
+                raise ValueError(
+                    f"The groups must agree on {what}, so that they add up; got {found}."
+                )
 
     def replace(self, **changes: Any) -> "Population":
         """A population with the same parameters changed in every group."""
@@ -78,7 +80,9 @@ class Population(Cohort):
 
     @cached_property
     def _outcome_names(self) -> tuple[str, ...]:
-        return tuple(name for name in OUTCOMES if any(name in m._outcome_names for m in self._models))
+        return tuple(
+            name for name in OUTCOMES if any(name in m._outcome_names for m in self._models)
+        )
 
     @property
     def _group_names(self) -> tuple[str, ...]:

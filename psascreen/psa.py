@@ -190,13 +190,15 @@ class PSABins(Value):
         return {name.removeprefix("_"): getattr(self, name) for name in PSABins.__annotations__}
 
     def _announced(self, name: str) -> Self:
-        if lines := self._notes():
+        if len(lines := self._notes()) > 1:  # the first is the count of rows read
             warn("\n  ".join([f"{name}:", *lines]))
         return self
 
     def counts(self) -> pd.DataFrame:
         """The values in each bin before any borrowing: the paper's Tables 4 and 5."""
-        index = pd.MultiIndex.from_product([_STATUSES, _labels(self.psa_edges)], names=["status", "psa"])
+        index = pd.MultiIndex.from_product(
+            [_STATUSES, _labels(self.psa_edges)], names=["status", "psa"]
+        )
         counts = self._sizes.transpose(0, 2, 1).reshape(len(index), -1)
         return pd.DataFrame(counts, index, pd.Index(_labels(self.age_edges), name="age"), copy=True)
 
@@ -207,13 +209,13 @@ class PSABins(Value):
         return self._pool((int(bool(cancer)), int(band), int(interval)))
 
     def summary(self) -> pd.DataFrame:
-        """Everything that was dropped, altered or borrowed, with the reason and a count."""
-        borrowed = [
-            ("borrowed", f"{self._name(bin)} from {' and '.join(map(self._place, lenders))}", count)
-            for bin, lenders in self._lenders.items()
-            for count in [int(sum(self._sizes[lender] for lender in lenders))]
-        ]
-        return pd.DataFrame([*self._ledger, *borrowed], columns=["action", "reason", "count"])
+        """The rows read, and all that was dropped, altered or borrowed, with the reason and a count."""
+        rows = list(self._ledger)
+        for bin, lenders in self._lenders.items():
+            places = " and ".join(map(self._place, lenders))
+            reason = f"for {_STATUSES[bin[0]]}, {self._place(bin)}, from {places}"
+            rows.append(("borrowed", reason, int(sum(self._sizes[lender] for lender in lenders))))
+        return pd.DataFrame(rows, columns=["action", "reason", "count"])
 
     def _notes(self) -> list[str]:
         rows = self.summary().itertuples(index=False, name=None)
@@ -221,9 +223,6 @@ class PSABins(Value):
 
     def _place(self, bin: Bin) -> str:
         return f"age {_labels(self.age_edges)[bin[1]]} PSA {_labels(self.psa_edges)[bin[2]]}"
-
-    def _name(self, bin: Bin) -> str:
-        return f"for {_STATUSES[bin[0]]}, {self._place(bin)},"
 
     @cached_property
     def _lenders(self) -> dict[Bin, list[Bin]]:

@@ -188,9 +188,13 @@ class RinottSelector(_IndifferenceZone):
         self._check_count(k := _checks.whole("k", k, 1))
         generator, seed = seeded(rng)
         observer = _Observer(sampler, k, draw_key(generator))
-        means, sizes = _ranking.two_stages(observer.draw, k, pcs=self.pcs, delta=self.delta, n0=self.n0)
+        means, sizes = _ranking.two_stages(
+            observer.draw, k, pcs=self.pcs, delta=self.delta, n0=self.n0
+        )
         means = means + observer.origins
-        return Selection(best=int(means.argmax()), means=means, sample_sizes=sizes, selector=self, seed=seed)
+        return Selection(
+            best=int(means.argmax()), means=means, sample_sizes=sizes, selector=self, seed=seed
+        )
 
     def _estimate(
         self, scorer: Scorer, thresholds: FloatArray, key: Key, n_threads: int
@@ -198,10 +202,14 @@ class RinottSelector(_IndifferenceZone):
         reduced = self.variance_reduction
 
         def draw(after: int, sizes: IntArray) -> FloatArray:
-            return scorer.sums_apart(thresholds, key, after, sizes, n_threads, variance_reduction=reduced)
+            return scorer.sums_apart(
+                thresholds, key, after, sizes, n_threads, variance_reduction=reduced
+            )
 
         delta = self.delta * scorer.objective._qaly
-        means, sizes = _ranking.two_stages(draw, len(thresholds), pcs=self.pcs, delta=delta, n0=self.n0)
+        means, sizes = _ranking.two_stages(
+            draw, len(thresholds), pcs=self.pcs, delta=delta, n0=self.n0
+        )
         return means + scorer.baseline if reduced else means, sizes
 
 

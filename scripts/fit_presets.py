@@ -62,7 +62,10 @@ def death_rates_2000(folder: Path) -> pd.Series:
 def recent_death_rates(folder: Path) -> pd.Series:
     """2018-2022. There are no denominators from 85, so those ages follow 2000's pattern."""
     table = pd.read_csv(folder / "us_prostate_deaths_2018-2022_single_age.csv", index_col="age")
-    recent, earlier = (table["deaths_5y"] / table["person_years"]).reindex(AGES), death_rates_2000(folder)
+    recent, earlier = (
+        (table["deaths_5y"] / table["person_years"]).reindex(AGES),
+        death_rates_2000(folder),
+    )
     decline = recent.loc[80:84].mean() / earlier.loc[80]
     return recent.bfill().fillna(earlier * decline)
 
@@ -95,7 +98,9 @@ def within_15_percent(measure: Callable[[ps.Model], float], value: float) -> ps.
 def us_targets(folder: Path, group: str) -> dict[str, ps.Target]:
     rates = death_rates_2000(folder) * relative_risk(group)
     targets = {
-        f"deaths {age}-{age + 4}": within_15_percent(functools.partial(death_rate, first_age=age), rates[age])
+        f"deaths {age}-{age + 4}": within_15_percent(
+            functools.partial(death_rate, first_age=age), rates[age]
+        )
         for age in range(55, 95, 5)
     }
     men = pd.read_csv(folder / "nhanes_psa_2001-2010.csv").dropna(subset="LBXP1")
@@ -136,11 +141,15 @@ def main(folder: Path) -> None:
     printed = pd.read_csv(folder / "us_male_qx_2006_nvsr58_21.csv", index_col="age")["white"]
     all_causes = printed.reindex(AGES).fillna(life_table(folder, 2006, "white"))  # it ends at 99
     tables_7_and_8 = {
-        name: ps.Target(lambda model, p=policy: model.evaluate(p).qalys, value=midpoint, tolerance=0.006)
+        name: ps.Target(
+            lambda model, p=policy: model.evaluate(p).qalys, value=midpoint, tolerance=0.006
+        )
         for name, (policy, midpoint) in _results.FITTED.items()
     }
     presets = {
-        "paper": fit(_paper.inputs, all_causes - death_rates_2000(folder), PAPER_PARAMETERS, tables_7_and_8),
+        "paper": fit(
+            _paper.inputs, all_causes - death_rates_2000(folder), PAPER_PARAMETERS, tables_7_and_8
+        ),
         "us": {
             group: fit(
                 _us.inputs,

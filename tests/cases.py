@@ -108,7 +108,10 @@ def random_model(rng, n_ages=None, extended=False):
     }
     costs = ps.Costs(**vars(COSTS) | sometimes(rng, discount_rate=0.06))
     return model.replace(
-        pathway=random_pathway(rng), costs=costs, discount_rate=0.03, **sometimes(rng, treatments=treatments)
+        pathway=random_pathway(rng),
+        costs=costs,
+        discount_rate=0.03,
+        **sometimes(rng, treatments=treatments),
     )
 
 

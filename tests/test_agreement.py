@@ -11,7 +11,14 @@ from tests import cases, twin
 SIX = ["qalys", "life_years", "cancer_deaths", "tests", "biopsies", "detected"]
 WORKED = {
     "No screening": [7.7930127108, 7.8558275135, 0.0745925783, 0, 0, 0],
-    "60-65: 4.0": [7.7114798931, 7.9112584928, 0.0499200978, 3.8494161826, 0.5967217598, 0.1502801517],
+    "60-65: 4.0": [
+        7.7114798931,
+        7.9112584928,
+        0.0499200978,
+        3.8494161826,
+        0.5967217598,
+        0.1502801517,
+    ],
     "62: 0": [7.7101379681, 7.9226470814, 0.0488449514, 0.89627275, 0.89627275, 0.1321982],
 }
 
@@ -50,7 +57,9 @@ def test_both_kernels_agree_with_the_twin(seed):
     men = model.patients(policy, n, rng=seed, **scope)
     for name in exact.by_age():
         assert getattr(exact, name) == pytest.approx(expected[name], rel=1e-11, abs=1e-11), name
-        assert getattr(simulated, name) == pytest.approx(men[name].mean(), rel=1e-10, abs=1e-10), name
+        assert getattr(simulated, name) == pytest.approx(men[name].mean(), rel=1e-10, abs=1e-10), (
+            name
+        )
         margin = 4.5 * men[name].std() / math.sqrt(n) + 5 * max(men[name].abs().max(), 1) / n
         assert getattr(simulated, name) == pytest.approx(expected[name], abs=margin), name
     squares = men["qalys"] ** 2
@@ -58,7 +67,9 @@ def test_both_kernels_agree_with_the_twin(seed):
     assert simulated.se == pytest.approx(men["qalys"].sem(), rel=1e-6, abs=1e-8)
     if (progressive := expected["progressive"]) > 0.01:
         assert exact.lead_time == pytest.approx(expected["lead_years"] / progressive)
-        assert simulated.lead_time == pytest.approx(exact.lead_time, abs=8 / math.sqrt(n * progressive))
+        assert simulated.lead_time == pytest.approx(
+            exact.lead_time, abs=8 / math.sqrt(n * progressive)
+        )
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -102,8 +113,12 @@ def test_a_billion_men_show_no_bias_from_rounding(paper):
 def test_the_widest_model_agrees(paper):
     rng = np.random.default_rng(0)
     edges = np.arange(1, 64) / 4
-    rows = [(50, psa, c, psa * rng.uniform(0.5, 1.6 + c)) for psa in [0.2, *edges] * 3 for c in (0, 1)]
-    bins = ps.PSABins.from_transitions(cases.transitions(rows), initial=[1], age_edges=(), psa_edges=edges)
+    rows = [
+        (50, psa, c, psa * rng.uniform(0.5, 1.6 + c)) for psa in [0.2, *edges] * 3 for c in (0, 1)
+    ]
+    bins = ps.PSABins.from_transitions(
+        cases.transitions(rows), initial=[1], age_edges=(), psa_edges=edges
+    )
     pathway = ps.Pathway(max_biopsies=20, repeat_wait=1)
     model = paper.replace(
         psa=bins, start_age=0, max_age=120, incidence=0.01, other_death=0.01, pathway=pathway

@@ -11,7 +11,10 @@ SIX = ["qalys", "life_years", "cancer_deaths", "tests", "biopsies", "detected"]
 
 def both_ways(model, policy):
     """Exact outcomes, then those of the same simulated men."""
-    return [model.compare([policy], **how)[SIX].iloc[0].tolist() for how in ({}, {"n": 20_000, "rng": 1})]
+    return [
+        model.compare([policy], **how)[SIX].iloc[0].tolist()
+        for how in ({}, {"n": 20_000, "rng": 1})
+    ]
 
 
 def assert_same(first, second):
@@ -27,7 +30,12 @@ def test_if_nobody_attends_there_is_no_screening(paper, pathway):
     "changes",
     [
         {"pathway": ps.Pathway(second_test=ps.SecondTest(sensitivity=1, specificity=0))},
-        {"treatments": {"a": ps.Treatment(share=0.3), "b": ps.Treatment(share=0.7, metastasis=0.006)}},
+        {
+            "treatments": {
+                "a": ps.Treatment(share=0.3),
+                "b": ps.Treatment(share=0.7, metastasis=0.006),
+            }
+        },
         {"costs": cases.COSTS},
     ],
 )
@@ -41,12 +49,16 @@ def test_a_wait_longer_than_the_programme_rules_out_repeat_biopsies(paper):
 
 
 def test_a_man_who_declines_a_biopsy_stays_in_screening(small):
-    outcomes = small.replace(incidence=0, pathway=ps.Pathway(biopsy_uptake=0)).evaluate(ps.Policy({60: 0, 61: 0}))
+    outcomes = small.replace(incidence=0, pathway=ps.Pathway(biopsy_uptake=0)).evaluate(
+        ps.Policy({60: 0, 61: 0})
+    )
     assert (outcomes.tests, outcomes.biopsies) == pytest.approx((1 + 0.95, 0))
 
 
 def test_repeat_biopsies_wait_and_stop_at_the_limit(small):
-    model = small.replace(incidence=0, other_death=0, pathway=ps.Pathway(max_biopsies=3, repeat_wait=2))
+    model = small.replace(
+        incidence=0, other_death=0, pathway=ps.Pathway(max_biopsies=3, repeat_wait=2)
+    )
     biopsies = model.evaluate(ps.Policy.uniform(60, 69, 0)).by_age()["biopsies"]
     assert biopsies.tolist() == pytest.approx([1, 0, 0, 1, 0, 0, 1, 0, 0, 0])
 
@@ -71,12 +83,24 @@ MRI = ps.SecondTest(sensitivity=0.9, specificity=0.4, cost=300)
         (lambda m: ps.Pathway(repeat_threshold=0), "repeat_threshold is for repeat biopsies"),
         (lambda m: ps.SecondTest(sensitivity=2, specificity=0.5), "second_test.sensitivity"),
         (lambda m: ps.Costs(**vars(cases.COSTS) | {"biopsy": -1}), "costs.biopsy"),
-        (lambda m: m.replace(treatments={"a": ps.Treatment(share=0.9)}), "sum to 1; they sum to 0.9"),
-        (lambda m: m.replace(treatments=OWN, metastasis_treated=0.1), "metastasis_treated would be ignored"),
+        (
+            lambda m: m.replace(treatments={"a": ps.Treatment(share=0.9)}),
+            "sum to 1; they sum to 0.9",
+        ),
+        (
+            lambda m: m.replace(treatments=OWN, metastasis_treated=0.1),
+            "metastasis_treated would be ignored",
+        ),
         (lambda m: m.replace(pathway=ps.Pathway(second_test=MRI)), "second_test has a cost"),
         (lambda m: ps.Population({"a": (0.5, m), "b": (0.6, m)}), "sum to 1.1"),
-        (lambda m: ps.Population({"a": (0.5, m), "b": (0.5, m.replace(max_age=65))}), "agree on ages"),
-        (lambda m: ps.Population({"a": (0.5, m), "b": (0.5, m.replace(costs=cases.COSTS))}), "on costs"),
+        (
+            lambda m: ps.Population({"a": (0.5, m), "b": (0.5, m.replace(max_age=65))}),
+            "agree on ages",
+        ),
+        (
+            lambda m: ps.Population({"a": (0.5, m), "b": (0.5, m.replace(costs=cases.COSTS))}),
+            "on costs",
+        ),
         (lambda m: ps.Population({"a": m}), "share, Model"),
     ],
 )

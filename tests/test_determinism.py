@@ -76,7 +76,9 @@ def test_the_generator_is_sfc64_started_from_philox(instruction_set):
     ours = draws(key, stream, block, purpose).reshape(-1, 8, 2)
     for lane in range(8):
         counter = lane + (purpose << 64) + (block << 128) + (stream << 192)
-        philox = np.random.Philox(counter=counter - 1, key=key[0] + (key[1] << 64))  # it counts first
+        philox = np.random.Philox(
+            counter=counter - 1, key=key[0] + (key[1] << 64)
+        )  # it counts first
         sfc = np.random.SFC64()
         sfc.state = sfc.state | {"state": {"state": philox.random_raw(4)}}
         bits = sfc.random_raw(len(ours))

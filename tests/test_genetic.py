@@ -39,7 +39,14 @@ def crossings(crossover):
 
 
 def test_two_point_crossover_cuts_as_algorithm_3():
-    expected = {"0100": 1 / 9, "0110": 1 / 9, "0111": 1 / 9, "0010": 1 / 6, "0011": 1 / 6, "0001": 1 / 3}
+    expected = {
+        "0100": 1 / 9,
+        "0110": 1 / 9,
+        "0111": 1 / 9,
+        "0010": 1 / 6,
+        "0011": 1 / 6,
+        "0001": 1 / 3,
+    }
     assert crossings(0) == pytest.approx(expected, abs=0.025)
 
 
@@ -92,10 +99,13 @@ def test_the_winner_s_value_is_exact_and_not_the_estimate_that_won(paper):
 
 
 @pytest.mark.parametrize(
-    ("selection", "crossover"), list(itertools.product(genetic.PARENT_SELECTIONS, genetic.CROSSOVERS))
+    ("selection", "crossover"),
+    list(itertools.product(genetic.PARENT_SELECTIONS, genetic.CROSSOVERS)),
 )
 def test_every_operator_improves_on_the_published_policies(paper, selection, crossover):
-    search = ps.GeneticAlgorithm(paper, selector=EXACT, parent_selection=selection, crossover=crossover)
+    search = ps.GeneticAlgorithm(
+        paper, selector=EXACT, parent_selection=selection, crossover=crossover
+    )
     exact = search.run(500, rng=1).history["exact"]
     assert exact.is_monotonic_increasing
     assert exact.iloc[-1] > paper.evaluate(ps.ROSS_POLICIES["F"]).qalys + 1e-4
@@ -103,8 +113,12 @@ def test_every_operator_improves_on_the_published_policies(paper, selection, cro
 
 def test_the_search_keeps_to_the_thresholds_and_ages_allowed(paper):
     spy = Spy()
-    ps.GeneticAlgorithm(paper, selector=spy, thresholds=[3, 5], ages=(55, 69), mutation_rate=0.2).run(4, rng=1)
-    tests = {test for generation in spy.generations for policy in generation for test in policy.items()}
+    ps.GeneticAlgorithm(
+        paper, selector=spy, thresholds=[3, 5], ages=(55, 69), mutation_rate=0.2
+    ).run(4, rng=1)
+    tests = {
+        test for generation in spy.generations for policy in generation for test in policy.items()
+    }
     assert tests == set(itertools.product(range(55, 70), [3, 5]))
 
 

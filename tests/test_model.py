@@ -83,7 +83,10 @@ def test_bad_parameters_are_refused_by_name(small, changes, message):
         (lambda m: m.qalys(np.ones((2, 9))), r"must be \(k, 10\)"),
         (lambda m: m.qalys([[1] * 9 + [math.nan]]), r"thresholds\[0, 9\]"),
         (lambda m: m.qalys([[-1] * 10]), r"thresholds\[0, 0\]"),
-        (lambda m: m.values([[1] * 10], objective=ps.Objective.net_benefit(1)), "Give the model costs"),
+        (
+            lambda m: m.values([[1] * 10], objective=ps.Objective.net_benefit(1)),
+            "Give the model costs",
+        ),
         (lambda m: ps.Objective({"qaly": 1}), "Did you mean 'qalys'"),
     ],
 )
@@ -101,14 +104,18 @@ def test_compare_names_its_rows_and_gives_the_gain_over_no_screening(small):
 
 def test_the_standard_error_of_a_gain_is_that_of_the_paired_differences(small):
     row = small.compare([POLICY], 5000, rng=1).iloc[0]
-    screened, unscreened = (small.patients(p, 5000, rng=1)["qalys"] for p in (POLICY, ps.Policy({})))
+    screened, unscreened = (
+        small.patients(p, 5000, rng=1)["qalys"] for p in (POLICY, ps.Policy({}))
+    )
     assert row["gain"] == pytest.approx((screened - unscreened).mean())
     assert row["gain_se"] == pytest.approx((screened - unscreened).sem())
 
 
 def test_intervals_cover_the_exact_value_as_often_as_they_claim(small):
     intervals = [small.simulate(POLICY, 2000, rng=seed).ci(0.9) for seed in range(1000)]
-    assert np.mean([low < 7.7114798931 < high for low, high in intervals]) == pytest.approx(0.9, abs=0.03)
+    assert np.mean([low < 7.7114798931 < high for low, high in intervals]) == pytest.approx(
+        0.9, abs=0.03
+    )
 
 
 def test_one_man_has_no_standard_error(small):
@@ -129,7 +136,9 @@ def test_outcomes_by_age_add_up_to_any_follow_up(small):
     by_age = small.evaluate(POLICY).by_age()
     assert by_age.loc[60, ["life_years", "tests"]].tolist() == [1, 1]
     assert by_age.loc[61, "life_years"] == pytest.approx(0.95)
-    assert small.evaluate(POLICY, follow_up=4).qalys == pytest.approx(by_age.loc[:63, "qalys"].sum())
+    assert small.evaluate(POLICY, follow_up=4).qalys == pytest.approx(
+        by_age.loc[:63, "qalys"].sum()
+    )
 
 
 def test_numbers_needed_follow_from_deaths_averted(small):

@@ -32,7 +32,9 @@ def test_h_matches_the_published_values(k, pcs, n0, h):
 
 def test_h_for_two_systems_and_two_observations_is_a_cauchy_quantile():
     # Each mean is then Cauchy, and so is their difference, at twice the scale.
-    assert ps.RinottSelector(pcs=0.9, n0=2).constant(2) == pytest.approx(2 * stats.cauchy.ppf(0.9), abs=1e-3)
+    assert ps.RinottSelector(pcs=0.9, n0=2).constant(2) == pytest.approx(
+        2 * stats.cauchy.ppf(0.9), abs=1e-3
+    )
 
 
 def assert_meets(successes, pcs):
@@ -46,7 +48,9 @@ def test_rinott_meets_its_guarantee_in_the_least_favourable_configuration(k, pcs
     def sampler(i, n, rng):
         return rng.normal(1e9 + 0.5 * (i == 1), 1 + i / 2, n)
 
-    assert_meets([selector.select_from(sampler, k, rng=seed).best == 1 for seed in range(2000)], pcs)
+    assert_meets(
+        [selector.select_from(sampler, k, rng=seed).best == 1 for seed in range(2000)], pcs
+    )
 
 
 def test_sample_sizes_follow_the_paper_s_formula():
@@ -66,7 +70,9 @@ def test_rinott_gives_each_policy_its_own_men(paper):
 
 def test_variance_reduction_needs_a_thousandth_of_the_men(paper):
     raw, reduced = (
-        ps.RinottSelector(variance_reduction=on).select(paper, [ps.ROSS_POLICIES[x] for x in "EF"], rng=1)
+        ps.RinottSelector(variance_reduction=on).select(
+            paper, [ps.ROSS_POLICIES[x] for x in "EF"], rng=1
+        )
         for on in (False, True)
     )
     h = ps.RinottSelector().constant(2)
@@ -108,7 +114,10 @@ def test_the_guarantee_holds_on_the_model_s_skewed_gains(paper, kind, n0):
 
 
 def test_identical_policies_do_not_make_the_paired_procedure_loop(paper):
-    same_in_effect = [ps.ROSS_POLICIES["E"]] * 3, [ps.Policy({}), ps.Policy({50: 1e6}), ps.Policy({60: 1e6})]
+    same_in_effect = (
+        [ps.ROSS_POLICIES["E"]] * 3,
+        [ps.Policy({}), ps.Policy({50: 1e6}), ps.Policy({60: 1e6})],
+    )
     for policies in same_in_effect:
         found = ps.PairedSelector().select(paper, policies, rng=1)
         assert (found.best, found.sample_sizes.max()) == (0, 1000)
@@ -118,13 +127,17 @@ def test_identical_policies_do_not_make_the_paired_procedure_loop(paper):
 def test_every_selector_finds_f_the_best_published_policy(paper, selector):
     found = selector.select(paper, ps.ROSS_POLICIES, rng=1)
     assert list(ps.ROSS_POLICIES)[found.best] == "F"  # the paper's section 6
-    assert found.means == pytest.approx(paper.compare(ps.ROSS_POLICIES)["qalys"].to_numpy(), abs=0.025)
+    assert found.means == pytest.approx(
+        paper.compare(ps.ROSS_POLICIES)["qalys"].to_numpy(), abs=0.025
+    )
     assert selector.select(paper, [ps.Policy({})], rng=1).best == 0
 
 
 @pytest.mark.parametrize("selector", SELECTORS, ids=repr)
 def test_delta_stays_in_qalys_under_net_benefit(paper, selector):
-    free = ps.Costs(test=0, biopsy=0, treatment=0, treated_year=0, metastatic_year=0, cancer_death=0)
+    free = ps.Costs(
+        test=0, biopsy=0, treatment=0, treated_year=0, metastatic_year=0, cancer_death=0
+    )
     objective = ps.Objective.net_benefit(2**15)
     money = selector.select(paper.replace(costs=free), ps.ROSS_POLICIES, objective=objective, rng=1)
     health = selector.select(paper, ps.ROSS_POLICIES, rng=1)
@@ -143,7 +156,10 @@ def test_delta_stays_in_qalys_under_net_benefit(paper, selector):
         (lambda m: ps.PairedSelector(pcs=0.1).select(m, ps.ROSS_POLICIES), "above 1/k"),
         (lambda m: ps.RinottSelector(delta=1e-12).select(m, ps.ROSS_POLICIES), "Raise delta"),
         (lambda m: ps.RinottSelector().select("paper", ps.ROSS_POLICIES), "model must be"),
-        (lambda m: ps.RinottSelector().select_from(lambda i, n, rng: [1], 2), "1000 finite numbers"),
+        (
+            lambda m: ps.RinottSelector().select_from(lambda i, n, rng: [1], 2),
+            "1000 finite numbers",
+        ),
     ],
 )
 def test_bad_settings_are_refused_by_name(paper, ask, message):

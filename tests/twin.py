@@ -43,7 +43,9 @@ def screen(model, man, age, threshold):
         goes_on *= second.sensitivity if cancer else 1 - second.specificity
     ways.append((chance * (1 - goes_on), man, events))
     chance, events = chance * goes_on, [*events, "biopsies"]
-    hit = either(way.repeat_sensitivity if man.biopsies else None, model.biopsy_sensitivity) * cancer
+    hit = (
+        either(way.repeat_sensitivity if man.biopsies else None, model.biopsy_sensitivity) * cancer
+    )
     cleared = man._replace(biopsies=man.biopsies + 1, resumes_at=age + 1 + way.repeat_wait)
     if cleared.biopsies == way.max_biopsies:
         cleared = Man(man.state, onset=man.onset)
@@ -103,9 +105,15 @@ def amounts(model, man, age, events):
     if costs:
         cost = costs.test * year["tests"] + costs.biopsy * year["biopsies"]
         cost += second.cost * year["second_tests"] if second else 0
-        cost += costs.cancer_death * year["cancer_deaths"] + costs.metastatic_year * (man.state == "M")
+        cost += costs.cancer_death * year["cancer_deaths"] + costs.metastatic_year * (
+            man.state == "M"
+        )
         if man.state == "T":
-            cost += either(man.treatment.cost, costs.treatment) if year["detected"] else costs.treated_year
+            cost += (
+                either(man.treatment.cost, costs.treatment)
+                if year["detected"]
+                else costs.treated_year
+            )
         rate = either(costs.discount_rate, model.discount_rate)
         year["cost"] = cost / (1 + rate) ** (age - model.start_age)
     return year

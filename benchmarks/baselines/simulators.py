@@ -23,7 +23,9 @@ def _cpp_library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name("plain.cpp"), f"{folder}/plain.so"
         compiler = os.environ.get("CXX", "c++")
-        subprocess.run([compiler, *CPP_FLAGS, "-shared", "-fPIC", source, "-o", library], check=True)
+        subprocess.run(
+            [compiler, *CPP_FLAGS, "-shared", "-fPIC", source, "-o", library], check=True
+        )
         return ctypes.CDLL(library)
 
 
@@ -43,7 +45,9 @@ def numba_loop(inputs: Inputs, n: int, seed: int) -> tuple[float, float]:
 
 
 @numba.njit
-def _numba_loop(inputs: Inputs, n_bands: int, n: int, rng: np.random.Generator) -> tuple[float, float]:
+def _numba_loop(
+    inputs: Inputs, n_bands: int, n: int, rng: np.random.Generator
+) -> tuple[float, float]:
     thresholds, rates, constants, band, edges, values, starts = inputs
     w, d, z, e, b = rates[0], rates[1], rates[2], rates[3], rates[4]
     f, epsilon, gamma, mu = constants
@@ -99,7 +103,9 @@ def _numpy_men(inputs: Inputs, n: int, rng: np.random.Generator) -> Floats:
             pool += sum(psa >= edge for edge in edges)
             psa = values[starts[pool] + (rng.random(n) * sizes[pool]).astype(int)]
         u = rng.random(n)
-        moves = np.flatnonzero(u < (d[t] + (1 - d[t]) * np.array([w[t], e[t], b[t], z[t], 0]))[state])
+        moves = np.flatnonzero(
+            u < (d[t] + (1 - d[t]) * np.array([w[t], e[t], b[t], z[t], 0]))[state]
+        )
         state[moves] = np.where(u[moves] < d[t], D, successor[state[moves]])
     return qalys
 
@@ -116,7 +122,9 @@ def heormodel_without_psa(inputs: Inputs, n: int, seed: int) -> tuple[float, flo
     reward = np.array([1, 1, 1 - epsilon, 1 - gamma, 0])
     engine = MicrosimModel.discrete(
         states=("NC", "C", "T", "M", "D"),
-        transition_probabilities=lambda _, __, state, attrs, rng: matrices[attrs["cycle"].iloc[0]][state],
+        transition_probabilities=lambda _, __, state, attrs, rng: matrices[attrs["cycle"].iloc[0]][
+            state
+        ],
         state_rewards=lambda _, __, state, attrs: (np.zeros(len(state)), reward[state]),
         population=n,
         interventions=["none"],

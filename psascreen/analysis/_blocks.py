@@ -21,11 +21,16 @@ def best_blocks(system: Recursion, limits: Limits, guide: IntArray) -> IntArray:
     """
     nothing = np.full(system.n_ages, system.no_test)
     every_block = _blocks(limits, limits.window, system.n_ages, system.n_ages)
-    policy = _repainted(system, dataclasses.replace(limits, blocks=1), nothing, nothing, every_block)
+    policy = _repainted(
+        system, dataclasses.replace(limits, blocks=1), nothing, nothing, every_block
+    )
     useful = np.flatnonzero((guide != system.no_test) | (policy != system.no_test))
     if not len(useful):
         return policy
-    near = range(max(useful[0] - _MARGIN, limits.window.start), min(useful[-1] + 1 + _MARGIN, limits.window.stop))
+    near = range(
+        max(useful[0] - _MARGIN, limits.window.start),
+        min(useful[-1] + 1 + _MARGIN, limits.window.stop),
+    )
     blocks = _blocks(limits, near, max(_LONGEST_INTERVAL, limits.min_interval), system.n_ages)
     for count in range(2, (limits.blocks or 1) + 1):
         allowed, start = dataclasses.replace(limits, blocks=count), None
@@ -39,7 +44,9 @@ def best_blocks(system: Recursion, limits: Limits, guide: IntArray) -> IntArray:
     return policy
 
 
-def _blocks(limits: Limits, window: range, longest: int, n_ages: int) -> tuple[BoolArray, BoolArray]:
+def _blocks(
+    limits: Limits, window: range, longest: int, n_ages: int
+) -> tuple[BoolArray, BoolArray]:
     """For each allowed block, the ages that it spans and those at which it tests."""
     found = [
         (first, last, step)
@@ -53,7 +60,11 @@ def _blocks(limits: Limits, window: range, longest: int, n_ages: int) -> tuple[B
 
 
 def _repainted(
-    system: Recursion, limits: Limits, best: IntArray, base: IntArray, blocks: tuple[BoolArray, BoolArray]
+    system: Recursion,
+    limits: Limits,
+    best: IntArray,
+    base: IntArray,
+    blocks: tuple[BoolArray, BoolArray],
 ) -> IntArray:
     """The better of ``best``, and ``base`` with any one block laid over it."""
     spans, tests = blocks

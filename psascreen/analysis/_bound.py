@@ -33,7 +33,9 @@ def upper_bound(system: Recursion, window: range, best: IntArray, most: int | No
     for age in reversed(range(window.stop)):
         values = system.pull_back(age, values, may_test=age in window).reshape(-1, system.n_states)
         if age > window.start and len(values) > min(_FEW, most):
-            so_far = system.gains(np.where(np.arange(system.n_ages) < age, witnesses, system.no_test))
+            so_far = system.gains(
+                np.where(np.arange(system.n_ages) < age, witnesses, system.no_test)
+            )
             values = _merged(values, states[age], so_far, most, _TOLERANCE * system.tie)
     return float((values @ states[0, 0]).max()) + rounding_margin(system)
 
@@ -76,7 +78,9 @@ def _merged(
     def promise(vectors: FloatArray) -> FloatArray:
         """The most that each gives when it follows a witness's earlier ages."""
         parts = np.array_split(vectors.astype(np.float32), 1 + len(vectors) // 512)
-        return np.concatenate([(part @ probes + offsets).max(axis=1) for part in parts], dtype=float)
+        return np.concatenate(
+            [(part @ probes + offsets).max(axis=1) for part in parts], dtype=float
+        )
 
     own, mass = promise(values), states.mean(axis=0)
     top, starts, settled = own.max(), np.array([0]), []
@@ -97,7 +101,9 @@ def _merged(
         rows = np.flatnonzero(split[cluster])
         cluster = cluster[rows]
         axis = (widths * mass).argmax(axis=1)[cluster]
-        half = 2 * cluster + (values[rows, axis] > highest[cluster, axis] - widths[cluster, axis] / 2)
+        half = 2 * cluster + (
+            values[rows, axis] > highest[cluster, axis] - widths[cluster, axis] / 2
+        )
         order = np.argsort(half, kind="stable")
         values, own = values[rows[order]], own[rows[order]]
         starts = np.flatnonzero(np.diff(half[order], prepend=-1))

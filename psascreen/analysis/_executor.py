@@ -38,7 +38,9 @@ def run_tasks(
         return
     if not callable(getattr(executor, "submit", None)):
         raise _checks.refuse("executor", executor, "a concurrent.futures executor or a Dask client")
-    n_threads = 1 if n_threads is None else _checks.whole("n_threads", n_threads, 1, _config.MOST_THREADS)
+    n_threads = (
+        1 if n_threads is None else _checks.whole("n_threads", n_threads, 1, _config.MOST_THREADS)
+    )
     submit: Callable[..., Any] = executor.submit
     parcel: Any = _Parcel(shared)
     if "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
@@ -86,5 +88,7 @@ def _unchanged(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _run(work: Callable[[Any, Task, int], Result], parcel: _Parcel, task: Task, n_threads: int) -> Result:
+def _run(
+    work: Callable[[Any, Task, int], Result], parcel: _Parcel, task: Task, n_threads: int
+) -> Result:
     return work(parcel.content, task, n_threads)

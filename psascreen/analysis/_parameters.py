@@ -26,9 +26,13 @@ def _changed(model: Model, values: Mapping[str, Any]) -> Model:
         if name in AGE_SPECIFIC and "" not in parts:
             _checks.known(f"a part of {name}", parts, ["scale"])
             factor, base = _checks.non_negative(f"{name}.scale", parts["scale"]), vars(model)[name]
-            changes[name] = AgeTable(base.values * factor) if isinstance(base, AgeTable) else base * factor
+            changes[name] = (
+                AgeTable(base.values * factor) if isinstance(base, AgeTable) else base * factor
+            )
         else:
-            changes[name] = _assigned(name, getattr(model, name) if "" not in parts else None, parts)
+            changes[name] = _assigned(
+                name, getattr(model, name) if "" not in parts else None, parts
+            )
     return model.replace(**changes)
 
 
@@ -47,7 +51,9 @@ def _assigned(path: str, owner: Any, parts: Mapping[str, Any]) -> Any:
             raise ValueError(f"{path} is set both as a whole and in part. Keep one.")
         return parts[""]
     if not (isinstance(owner, Mapping) or dataclasses.is_dataclass(owner)):
-        raise ValueError(f"{path}.{next(iter(parts))} cannot be set: the model's {path} is {owner!r}.")
+        raise ValueError(
+            f"{path}.{next(iter(parts))} cannot be set: the model's {path} is {owner!r}."
+        )
     current = dict(owner) if isinstance(owner, Mapping) else owner._arguments()  # type: ignore[union-attr]
     for name, inner in _by_first_part(parts).items():
         _checks.known(f"a part of {path}", [name], current)

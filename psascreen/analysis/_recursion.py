@@ -98,7 +98,9 @@ class _Part:
 
         biopsy = worth[flow.FIRST_BIOPSIES + self._repeat][:, None, None, None]
         biopsied = biopsy + hit * worth[flow.DETECTIONS] + (1 - hit) * onward
-        second_test = group.rules["attends"] * group.rules["has_second_test"] * worth[flow.SECOND_TESTS]
+        second_test = (
+            group.rules["attends"] * group.rules["has_second_test"] * worth[flow.SECOND_TESTS]
+        )
         if_raised = (second_test + self._goes_on[:, None, None] * (biopsied - same)) * ~waiting
         pulled = by_last_status(if_raised) @ self._raised[group.source[age]][:, self._repeat]
         pulled += untested

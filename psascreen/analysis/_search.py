@@ -19,7 +19,9 @@ _PATIENCE = 3  # sweeps without a better policy
 def best_policy(system: Recursion, limits: Limits) -> tuple[IntArray, bool]:
     """The best policy found, and whether every other was ruled out."""
     if can_enumerate(system, limits):
-        candidates = np.concatenate([_with_every_threshold(system, ages) for ages in _schedules(limits)])
+        candidates = np.concatenate(
+            [_with_every_threshold(system, ages) for ages in _schedules(limits)]
+        )
         candidates = candidates[limits.allow(candidates)]
         return first_best(system, candidates), True
     return _simplified(system, limits, _polished(system, limits, _swept(system, limits))), False
@@ -104,7 +106,9 @@ def _references(rng: "np.random.Generator", best: IntArray, limits: Limits) -> I
         if number % 3 == 2 or (best == limits.no_test).all():  # a stretch of other tests
             least = max(limits.min_interval, (last - first) // (limits.max_tests or len(best)))
             due = (ages - first) % (least + rng.integers(3)) == 0
-            policy[first : last + 1] = np.where(due, rng.integers(limits.no_test), limits.no_test)[first : last + 1]
+            policy[first : last + 1] = np.where(due, rng.integers(limits.no_test), limits.no_test)[
+                first : last + 1
+            ]
     return references
 
 
@@ -115,7 +119,11 @@ def _sweep(system: Recursion, limits: Limits, states: FloatArray) -> IntArray:
     until another is allowed.
     """
     counted, n_waits = limits.max_tests is not None, min(limits.min_interval, len(limits.window))
-    n_budgets = 1 if limits.max_tests is None else 1 + min(limits.max_tests, -(-len(limits.window) // n_waits))
+    n_budgets = (
+        1
+        if limits.max_tests is None
+        else 1 + min(limits.max_tests, -(-len(limits.window) // n_waits))
+    )
     n, size = states.shape[1:]
     values = np.zeros((n_waits, n_budgets, n, size))
     budgets = np.arange(n_budgets)[:, np.newaxis]
@@ -174,7 +182,9 @@ def _neighbours(limits: Limits, policy: IntArray) -> Iterator[IntArray]:
     for age in tests:  # a limit may forbid adding a test, but not moving one
         without = np.where(np.arange(len(policy)) == age, no_test, policy)
         yield every_change(without, range(max(age - 2, window.start), min(age + 3, window.stop)))
-    for (first, last), shift in itertools.product(itertools.combinations(range(len(tests)), 2), (-1, 1)):
+    for (first, last), shift in itertools.product(
+        itertools.combinations(range(len(tests)), 2), (-1, 1)
+    ):
         run = tests[first : last + 1]
         if run[0] + shift in window and run[-1] + shift in window:
             moved = policy.copy()

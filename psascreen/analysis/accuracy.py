@@ -42,7 +42,9 @@ def psa_distribution(model: Cohort, *, ages: tuple[int, int] | None = None) -> p
                 draws[cancer, group.source[t] - 1, interval] += share * men * np.array(now)
         for (cancer, band, interval), men in draws.items():
             if men.any():
-                values.append(pool := bins.initial if band < 0 else bins._pool((cancer, band, interval)))
+                values.append(
+                    pool := bins.initial if band < 0 else bins._pool((cancer, band, interval))
+                )
                 weights.append(np.broadcast_to(men / len(pool), (len(pool), 2)))
     if not values:
         raise _checks.refuse("ages", ages, "ages at which some men are alive without metastasis")

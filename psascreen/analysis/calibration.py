@@ -113,12 +113,23 @@ def calibrate(
 
     def attempt(position: FloatArray) -> tuple[dict[str, float], Cohort, FloatArray]:
         # Positions run from 1 to 2, so that SciPy's relative step suits every parameter.
-        values = dict(zip(parameters, np.clip(low + (position - 1) * (high - low), low, high).tolist(), strict=True))
+        values = dict(
+            zip(
+                parameters,
+                np.clip(low + (position - 1) * (high - low), low, high).tolist(),
+                strict=True,
+            )
+        )
         try:
             candidate = checked_cohort(build(dict(values)))
-            fitted = [_checks.finite(f"The measure of {n!r}", t.measure(candidate)) for n, t in targets.items()]
+            fitted = [
+                _checks.finite(f"The measure of {n!r}", t.measure(candidate))
+                for n, t in targets.items()
+            ]
         except ValueError as error:
-            raise ValueError(f"At {values}: {error} Narrow the bounds if they allow this.") from error
+            raise ValueError(
+                f"At {values}: {error} Narrow the bounds if they allow this."
+            ) from error
         return values, candidate, np.array(fitted)
 
     solution = least_squares(
@@ -149,14 +160,18 @@ def calibrate(
     return result
 
 
-def _bounds(parameters: Mapping[str, tuple[float, float]], start: Mapping[str, float]) -> FloatArray:
+def _bounds(
+    parameters: Mapping[str, tuple[float, float]], start: Mapping[str, float]
+) -> FloatArray:
     if not isinstance(parameters, Mapping) or not parameters:
         raise _checks.refuse("parameters", parameters, "a mapping of name to (lowest, highest)")
     _checks.known("one of the parameters", start, parameters)
     rows = []
     for name, bounds in parameters.items():
         what = f"The bounds of {name}"
-        low, high = (_checks.finite(what, bound) for bound in _checks.pair(what, bounds, "lowest, highest"))
+        low, high = (
+            _checks.finite(what, bound) for bound in _checks.pair(what, bounds, "lowest, highest")
+        )
         if not low < high:
             raise _checks.refuse(what, bounds, "in increasing order")
         first = _checks.finite(f"The start of {name}", start.get(name, (low + high) / 2))

@@ -34,7 +34,9 @@ def distribution(
     from scipy import optimize, stats
 
     _checks.choice("family", family, FAMILIES)
-    check = {"beta": _checks.probability, "normal": _checks.finite}.get(family, _checks.non_negative)
+    check = {"beta": _checks.probability, "normal": _checks.finite}.get(
+        family, _checks.non_negative
+    )
     mean, level = check(f"The mean of a {family}", mean), _checks.fraction("level", level)
     ends = _checks.pair("interval", interval, "low, high")
     low, high = (check(f"Each end of a {family}'s interval", end) for end in ends)

@@ -37,9 +37,14 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
     for name in ("cost", "qalys"):
         if list(table.columns).count(name) != 1:
             hint = " Give the model costs=Costs(...)." if name == "cost" else ""
-            raise ValueError(f'table needs one column "{name}"; it has {list(table.columns)}.{hint}')
+            raise ValueError(
+                f'table needs one column "{name}"; it has {list(table.columns)}.{hint}'
+            )
     points = [
-        (_checks.finite(f"cost in row {row!r}", cost), _checks.finite(f"qalys in row {row!r}", qalys))
+        (
+            _checks.finite(f"cost in row {row!r}", cost),
+            _checks.finite(f"qalys in row {row!r}", qalys),
+        )
         for row, cost, qalys in zip(table.index, table["cost"], table["qalys"], strict=True)
     ]
     status = dict.fromkeys(points, "dominated")
@@ -47,7 +52,9 @@ def frontier(table: pd.DataFrame) -> pd.DataFrame:
     for point in sorted(status, key=lambda point: (point[0], -point[1])):
         if hull and point[1] <= hull[-1][1]:
             continue
-        while len(hull) > 1 and _icer(hull[-2], hull[-1]) > _icer(hull[-1], point) * (1 + _COLLINEAR):
+        while len(hull) > 1 and _icer(hull[-2], hull[-1]) > _icer(hull[-1], point) * (
+            1 + _COLLINEAR
+        ):
             status[hull.pop()] = "extendedly dominated"
         hull.append(point)
         status[point] = "efficient"

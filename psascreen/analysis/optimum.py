@@ -65,8 +65,12 @@ class Optimum(Value):
         rows = {}
         for name, (share, model) in self.model.groups.items():
             own = optimize(model, objective=self.objective, n_threads=n_threads, **self.limits)
-            common = float(model.values(model._thresholds(self.policy), objective=self.objective)[0])
-            policy, value = (own.policy, own.value) if own.value >= common else (self.policy, common)
+            common = float(
+                model.values(model._thresholds(self.policy), objective=self.objective)[0]
+            )
+            policy, value = (
+                (own.policy, own.value) if own.value >= common else (self.policy, common)
+            )
             rows[name] = share, str(policy), value, common, value - common
         columns = ["share", "policy", "own", "common", "difference"]
         return pd.DataFrame(list(rows.values()), pd.Index(rows, name="group"), columns)
@@ -142,7 +146,11 @@ def optimize(
 
     system = Recursion(scorer, np.array(grid), n_threads)
     free, exact = _search.best_policy(system, Limits(limits.window, limits.no_test))
-    best, exact = (free, exact) if limits.allow(free[np.newaxis])[0] and not limits.blocks else _within(system, limits, free)
+    best, exact = (
+        (free, exact)
+        if limits.allow(free[np.newaxis])[0] and not limits.blocks
+        else _within(system, limits, free)
+    )
     gain, free_gain = system.gains(np.array([best, free])).tolist()
     if "thresholds" in stated or "ages" in stated:
         wider = np.union1d(grid, PAPER_THRESHOLDS)
@@ -152,7 +160,11 @@ def optimize(
 
     bound = None
     if _checks.flag("certify", certify):
-        most = gain + _bound.rounding_margin(system) if exact else _bound.upper_bound(system, limits.window, free)
+        most = (
+            gain + _bound.rounding_margin(system)
+            if exact
+            else _bound.upper_bound(system, limits.window, free)
+        )
         bound = scorer.baseline + most
     policy = Policy.from_array(system.grid[best], every_age)
     return Optimum(

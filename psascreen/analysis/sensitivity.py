@@ -69,7 +69,11 @@ def one_way_sensitivity(
     settings = [
         (name, value, _label(name, value, end))
         for name, ends in ranges.items()
-        for end, value in zip(("first", "second"), _checks.pair(f"The range of {name}", ends, "two values"), strict=True)
+        for end, value in zip(
+            ("first", "second"),
+            _checks.pair(f"The range of {name}", ends, "two values"),
+            strict=True,
+        )
     ]
     for name, value, label in settings:  # all before any search, which may take long
         try:
@@ -77,14 +81,20 @@ def one_way_sensitivity(
         except ValueError as error:
             raise ValueError(f"The range of {name} is not valid at {label}: {error}") from None
 
-    found, seed = _search_each(search, [{n: v} for n, v, _ in settings], generations, rng, n_threads, executor)
+    found, seed = _search_each(
+        search, [{n: v} for n, v, _ in settings], generations, rng, n_threads, executor
+    )
     found["setting"] = [label for *_, label in settings]
     rows = []
     for _, pair in found.groupby(np.arange(len(found)) // 2):
         (_, low), (_, high) = pair.sort_values("value", kind="stable").iterrows()
         rows.append(
             {"low": low["value"], "high": high["value"], "gap": high["value"] - low["value"]}
-            | {f"{end}_{what}": row[what] for what in ("setting", "policy") for end, row in (("low", low), ("high", high))}
+            | {
+                f"{end}_{what}": row[what]
+                for what in ("setting", "policy")
+                for end, row in (("low", low), ("high", high))
+            }
         )
     index = pd.Index([name.removesuffix(".scale") for name in ranges], name="parameter")
     table = pd.DataFrame(rows, index).sort_values("gap", ascending=False, kind="stable")
@@ -108,7 +118,9 @@ def repeat_search(
     """
     _checks.instance("search", search, GeneticAlgorithm)
     changes: list[dict[str, Any]] = [{}] * _checks.whole("runs", runs, 1, 10**6)
-    table, table.attrs["seed"] = _search_each(search, changes, generations, rng, n_threads, executor)
+    table, table.attrs["seed"] = _search_each(
+        search, changes, generations, rng, n_threads, executor
+    )
     return table.rename_axis("run")
 
 
@@ -138,4 +150,9 @@ def _search(
     (search, generations), (changes, seed) = shared, task
     search = dataclasses.replace(search, model=with_values(search.model, changes))
     result = search.run(generations, progress=False, rng=seed, n_threads=n_threads)
-    return {"policy": str(result.policy), "qalys": result.qalys, "value": result.value, "seed": seed}
+    return {
+        "policy": str(result.policy),
+        "qalys": result.qalys,
+        "value": result.value,
+        "seed": seed,
+    }

@@ -62,7 +62,10 @@ def tradeoff(
         left, right = gaps.pop()
         slope = (right.qalys - left.qalys) / (right.amount - left.amount)
         middle = best_at(slope)
-        if left.amount < middle.amount < right.amount and middle.qalys - left.qalys > slope * (middle.amount - left.amount) + 1e-9:
+        if (
+            left.amount < middle.amount < right.amount
+            and middle.qalys - left.qalys > slope * (middle.amount - left.amount) + 1e-9
+        ):
             found.append(middle)
             gaps += [(left, middle), (middle, right)]
     found.sort(key=lambda one: one[:2])

@@ -52,7 +52,9 @@ class Uncertainty(Value):
     _not_compared = ("seed",)
 
     def __post_init__(self) -> None:
-        self._set(policies=FrozenMapping(self.policies), distributions=FrozenMapping(self.distributions))
+        self._set(
+            policies=FrozenMapping(self.policies), distributions=FrozenMapping(self.distributions)
+        )
 
     def means(self) -> pd.DataFrame:
         """Each policy's mean outcomes, as `frontier` takes them."""
@@ -74,7 +76,9 @@ class Uncertainty(Value):
         for benefit in self._net_benefits(prices):
             wins = benefit == benefit.max(axis=1, keepdims=True)
             rows.append((wins / wins.sum(axis=1, keepdims=True)).mean(axis=0))
-        return pd.DataFrame(rows, prices, pd.Index(self.policies, name="policy", tupleize_cols=False))
+        return pd.DataFrame(
+            rows, prices, pd.Index(self.policies, name="policy", tupleize_cols=False)
+        )
 
     def evpi(self, willingness_to_pay: Iterable[float]) -> "pd.Series[float]":
         """The expected value of perfect information per man, in choosing among the policies."""
@@ -90,7 +94,9 @@ class Uncertainty(Value):
         draws = self.draws
         if "cost" not in draws:
             raise ValueError("Net benefit needs costs. Give the model costs=Costs(...).")
-        qalys, cost = (draws[name].to_numpy().reshape(-1, len(self.policies)) for name in ("qalys", "cost"))
+        qalys, cost = (
+            draws[name].to_numpy().reshape(-1, len(self.policies)) for name in ("qalys", "cost")
+        )
         return (price * qalys - cost for price in prices)
 
     def __repr__(self) -> str:
@@ -131,13 +137,18 @@ def probabilistic_sensitivity(
     """
     labels, policies = named(policies)
     if len(set(labels)) < len(labels):
-        raise ValueError("policies holds one policy twice. Give each once, or name them in a mapping.")
+        raise ValueError(
+            "policies holds one policy twice. Give each once, or name them in a mapping."
+        )
     thresholds = as_thresholds([Policy({}), *policies], checked_cohort(model).ages)
     if optimize_for is not None:
         model._scorer(optimize_for)
     generator, seed = seeded(rng)
     parameters = _draw(distributions, _checks.whole("draws", draws, 1, 10**8), generator)
-    study, values = _Study(model, list(parameters.columns), thresholds, optimize_for), parameters.to_numpy()
+    study, values = (
+        _Study(model, list(parameters.columns), thresholds, optimize_for),
+        parameters.to_numpy(),
+    )
     for draw in np.unique([values.argmin(axis=0), values.argmax(axis=0)]):  # fail before the work
         _model_at(study, draw, values[draw])
 
@@ -152,7 +163,9 @@ def probabilistic_sensitivity(
         parameters=parameters,
         model=model,
         policies=dict(zip(labels, policies, strict=True)),
-        distributions={", ".join(_names(key)): _describe(given) for key, given in distributions.items()},
+        distributions={
+            ", ".join(_names(key)): _describe(given) for key, given in distributions.items()
+        },
         optimize_for=optimize_for,
         seed=seed,
     )
@@ -162,9 +175,13 @@ def _names(key: Any) -> tuple[str, ...]:
     return tuple(map(str, key)) if isinstance(key, tuple) else (str(key),)
 
 
-def _draw(distributions: Mapping[Any, Any], draws: int, generator: "np.random.Generator") -> pd.DataFrame:
+def _draw(
+    distributions: Mapping[Any, Any], draws: int, generator: "np.random.Generator"
+) -> pd.DataFrame:
     if not isinstance(distributions, Mapping) or not distributions:
-        raise _checks.refuse("distributions", distributions, "a mapping of parameter to distribution")
+        raise _checks.refuse(
+            "distributions", distributions, "a mapping of parameter to distribution"
+        )
     key, columns = draw_key(generator), {}
     for given_names, given in distributions.items():
         names = _names(given_names)
@@ -173,7 +190,11 @@ def _draw(distributions: Mapping[Any, Any], draws: int, generator: "np.random.Ge
         stream = np.random.default_rng([*key, *names[0].encode()])
         try:
             classic = hasattr(given, "rvs")
-            values = given.rvs(size=draws, random_state=stream) if classic else given.sample(draws, rng=stream)
+            values = (
+                given.rvs(size=draws, random_state=stream)
+                if classic
+                else given.sample(draws, rng=stream)
+            )
             values = np.reshape(values, (draws, len(names))).astype(float)
         except (AttributeError, TypeError, ValueError) as error:
             allowed = f"a scipy.stats distribution of {len(names)} variable(s), with its parameters"
@@ -186,8 +207,13 @@ def _draw(distributions: Mapping[Any, Any], draws: int, generator: "np.random.Ge
 
 def _describe(given: Any) -> str:
     if not hasattr(given, "dist"):
-        return str(given) if hasattr(given, "sample") else type(given).__name__.removesuffix("_frozen")
-    arguments = [*(f"{x:.6g}" for x in given.args), *(f"{k}={x:.6g}" for k, x in given.kwds.items())]
+        return (
+            str(given) if hasattr(given, "sample") else type(given).__name__.removesuffix("_frozen")
+        )
+    arguments = [
+        *(f"{x:.6g}" for x in given.args),
+        *(f"{k}={x:.6g}" for k, x in given.kwds.items()),
+    ]
     return f"{given.dist.name}({', '.join(arguments)})"
 
 

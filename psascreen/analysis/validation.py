@@ -57,7 +57,10 @@ class Validation(Value):
         ages = pd.RangeIndex(self.model.ages, name="age")
         policies = [Policy.parse(text).to_array(ages) for text in self.repeats["policy"]]
         thresholds = pd.DataFrame(policies, columns=ages).replace(np.inf, np.nan)
-        quartiles = {name: thresholds.quantile(q) for name, q in (("low", 0.25), ("median", 0.5), ("high", 0.75))}
+        quartiles = {
+            name: thresholds.quantile(q)
+            for name, q in (("low", 0.25), ("median", 0.5), ("high", 0.75))
+        }
         return pd.DataFrame({"tested": thresholds.notna().mean()} | quartiles)
 
     def __repr__(self) -> str:
@@ -105,22 +108,38 @@ def validate(
     _checks.instance("model", model, Model)._scorer(objective)
     _checks.choice("method", method, METHODS)
     repeats = _checks.whole("repeats", repeats, 1, 10**6)
-    whole, readings, binning = read_readings(source, {"start_age": model.start_age, **(options or {})})
-    study = _Study(model.replace(psa=whole), readings, binning, _strata(readings, binning["lag"]), method, objective)
+    whole, readings, binning = read_readings(
+        source, {"start_age": model.start_age, **(options or {})}
+    )
+    study = _Study(
+        model.replace(psa=whole),
+        readings,
+        binning,
+        _strata(readings, binning["lag"]),
+        method,
+        objective,
+    )
     generator, seed = seeded(rng)
     seeds = generator.integers(2**53, size=repeats).tolist()
     rows = list(run_tasks(_repeat, study, seeds, executor, n_threads))
     table = pd.DataFrame(rows, columns=["policy", "apparent", "held_out"]).rename_axis("repeat")
     table["optimism"] = table["apparent"] - table["held_out"]
-    return Validation(repeats=table, model=study.model, method=method, objective=objective, seed=seed)
+    return Validation(
+        repeats=table, model=study.model, method=method, objective=objective, seed=seed
+    )
 
 
 def _strata(readings: Readings, lag: float) -> list[IntArray]:
     """The men with a transition, without and with cancer; then the men with none."""
     paired = readings.pairs(lag)[0]
-    strata = [np.unique(readings.man[paired][readings.cancer[paired] == cancer]) for cancer in (False, True)]
+    strata = [
+        np.unique(readings.man[paired][readings.cancer[paired] == cancer])
+        for cancer in (False, True)
+    ]
     if min(map(len, strata)) < 2:
-        raise ValueError("Validation needs two men with cancer and two without, followed for a year.")
+        raise ValueError(
+            "Validation needs two men with cancer and two without, followed for a year."
+        )
     return [*strata, np.setdiff1d(readings.man, np.concatenate(strata))]
 
 
@@ -134,7 +153,10 @@ def _parts(men: IntArray, method: str, rng: "np.random.Generator") -> tuple[IntA
 def _repeat(study: _Study, seed: int, n_threads: int) -> tuple[str, float, float]:
     rng = np.random.default_rng(seed)
     parts = zip(*(_parts(men, study.method, rng) for men in study.strata), strict=True)
-    bins = (PSABins._from_readings(study.readings.of(np.concatenate(men)), Ledger(), **study.binning) for men in parts)
+    bins = (
+        PSABins._from_readings(study.readings.of(np.concatenate(men)), Ledger(), **study.binning)
+        for men in parts
+    )
     training, held_out = (study.model.replace(psa=part) for part in bins)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # about thin bins, whose effect this measures

@@ -15,7 +15,9 @@ Band = tuple[int, int | None]
 _AGE_HEADING = re.compile(
     r"(?:(?:fe)?males?_)?(?:x|(?:exact_|start_)?ages?(?:_(?:x|group|band|range|start))?)(?:_(?:fe)?males?|_\d)?"
 )
-_UNIT = re.compile(r"per[ _]+(?:(cent)|(thousand)|(10(?:[,. _]?0)+)(k?))|(%|percent)|(\u2030)", re.I)
+_UNIT = re.compile(
+    r"per[ _]+(?:(cent)|(thousand)|(10(?:[,. _]?0)+)(k?))|(%|percent)|(\u2030)", re.I
+)
 _PER_CENT_SIGN = re.compile(r"\s*%$")
 _OLDEST_ROW = 130  # some actuarial tables run past the model's 120
 
@@ -46,7 +48,9 @@ def sorted_bands(table: Table, column: int) -> list[Band]:
     bands, seen = [], set()
     for index, cell in enumerate(table.columns[column]):
         if (band := band_of(cell)) is None:
-            problem = f'is not an age up to {_OLDEST_ROW} or a band such as "40-44" or "85+". Correct it.'
+            problem = (
+                f'is not an age up to {_OLDEST_ROW} or a band such as "40-44" or "85+". Correct it.'
+            )
             raise table.error(index, column, problem)
         if band[0] in seen:
             problem = "repeats an age. Keep one table in the file, or add a year or sex column."
@@ -67,7 +71,12 @@ def _unit_in(text: str) -> float | None:
 
 
 def fractions(
-    table: Table, column: int, label: str, per: float | None, *, may_exceed_1: "BoolArray | bool" = False
+    table: Table,
+    column: int,
+    label: str,
+    per: float | None,
+    *,
+    may_exceed_1: "BoolArray | bool" = False,
 ) -> FloatArray:
     """The column as fractions of 1, by the unit that ``per``, its cells or its label give."""
     values = _cells.numbers(table, [column], {column: _PER_CENT_SIGN})[column]

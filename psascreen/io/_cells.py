@@ -21,7 +21,9 @@ _FLAGS = dict.fromkeys(["yes", "y", "true", "t", "1", "1.0", "1,0"], 1.0) | dict
 
 _PLAIN = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?")
+_GROUPED = re.compile(
+    r"([-+]?[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?"
+)
 
 _TIME = r"(?:[ T]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)){_TIME}", re.I)
@@ -59,7 +61,9 @@ def is_missing(table: Table, column: int) -> NDArray[np.bool_]:
 def flags(table: Table, column: int) -> FloatArray:
     def read(cell: str) -> float:
         if cell.lower() not in _FLAGS:
-            raise _CellError("is not yes/no, TRUE/FALSE or 1/0. Correct it or leave the cell empty.")
+            raise _CellError(
+                "is not yes/no, TRUE/FALSE or 1/0. Correct it or leave the cell empty."
+            )
         return _FLAGS[cell.lower()]
 
     return convert(table, column, read, float)
@@ -85,7 +89,9 @@ def numbers(
         # "1,234" is a decimal only if other cells show that mark, and no other, in that role.
         evident = next(iter(marks)) if len(marks) == 1 else None
         given = table.format.decimal
-        return convert(table, column, lambda cell: _number(bare(column, cell), given, evident), float)
+        return convert(
+            table, column, lambda cell: _number(bare(column, cell), given, evident), float
+        )
 
     return {column: read(column) for column in shown}
 
@@ -104,7 +110,9 @@ def _number(cell: str, given: str | None, evident: str | None) -> float:
         mark = match[1] or match[2]
         if mark and mark != (given or evident) and _THOUSANDS_OR_DECIMAL.fullmatch(cell):
             if not given:
-                raise _CellError('could be a decimal or thousands. Pass decimal="." or decimal=",".')
+                raise _CellError(
+                    'could be a decimal or thousands. Pass decimal="." or decimal=",".'
+                )
             cell = cell.replace(mark, "")
     elif (grouped := _GROUPED.fullmatch(cell)) and grouped[2] != grouped[3]:
         cell = f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"

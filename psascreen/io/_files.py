@@ -70,7 +70,9 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str | No
     except LookupError:
         raise _checks.refuse("encoding", encoding, 'a name such as "cp1252"') from None
     except UnicodeError:
-        raise ValueError(f"{path} is not {encoding} text. Pass encoding= or save it as UTF-8.") from None
+        raise ValueError(
+            f"{path} is not {encoding} text. Pass encoding= or save it as UTF-8."
+        ) from None
     if "\0" in text:
         raise ValueError(f"{path} is not a text file. Save it as CSV or .xlsx.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")

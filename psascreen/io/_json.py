@@ -34,7 +34,9 @@ def encode(value: Any) -> Any:
         values = flat if np.isfinite(value).all() else encode(flat)
         return {_TYPE: "array", "dtype": value.dtype.name, "shape": value.shape, "values": values}
     elif isinstance(value, pd.DataFrame):
-        levels = [_encode_column(value.index.get_level_values(i)) for i in range(value.index.nlevels)]
+        levels = [
+            _encode_column(value.index.get_level_values(i)) for i in range(value.index.nlevels)
+        ]
         columns = [_encode_column(column) for _, column in value.items()]
         parts = {"index": levels, "columns": columns, "heading": encode(value.columns.name)}
         return {_TYPE: "table", "attrs": encode(value.attrs)} | parts
@@ -51,7 +53,10 @@ def encode(value: Any) -> Any:
 
 def _encode_column(column: "pd.Series[Any] | pd.Index[Any]") -> dict[str, Any]:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "bif"
-    data = {"name": encode(column.name), "values": encode(column.to_numpy() if plain else list(column))}
+    data = {
+        "name": encode(column.name),
+        "values": encode(column.to_numpy() if plain else list(column)),
+    }
     if isinstance(column.dtype, pd.CategoricalDtype):
         data["categories"] = encode(list(column.dtype.categories))
     return data
@@ -98,7 +103,10 @@ def _restore_table(index: Any, columns: Any, heading: Any, attrs: Any) -> pd.Dat
 def write(path: Path, kind: str, body: Mapping[str, Any]) -> None:
     head = {"format": kind, "format_version": FORMAT_VERSION, "psascreen_version": __version__}
     # A line for each part: the head can be read at a glance, and pools stay compact.
-    parts = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in (head | dict(body)).items())
+    parts = (
+        f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}"
+        for k, v in (head | dict(body)).items()
+    )
     write_text(path, "{\n" + ",\n".join(parts) + "\n}\n")
 
 

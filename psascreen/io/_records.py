@@ -86,7 +86,9 @@ def read_records(source: Source, columns: Mapping[str, str] | None, format: Form
     days = tests.groupby(["man", "age"], as_index=False).mean()
     ledger.note("altered", "averaged with another test of the same day", len(tests) - len(days))
     man = pd.factorize(days["man"])[0].astype(np.int64)
-    ledger.note("kept", "a man's only test, which can serve the initial pool alone", np.bincount(man) == 1)
+    ledger.note(
+        "kept", "a man's only test, which can serve the initial pool alone", np.bincount(man) == 1
+    )
     ledger.note("kept", "a PSA of zero", (tests["psa"] == 0).to_numpy())
     age, psa, cancer = days[["age", "psa", "cancer"]].to_numpy().T
     return Records(man, age, psa, cancer > 0, table.name, ledger)
@@ -101,7 +103,9 @@ def read_transitions(
     values = _read_numbers(table, at, ledger) | {"cancer": _cells.flags(table, at["cancer"])}
     # A transition is derived data, so a hole in it is a mistake upstream.
     for name, column in values.items():
-        table.reject(np.isnan(column), at[name], f"leaves {name} missing. Fill it or remove the row.")
+        table.reject(
+            np.isnan(column), at[name], f"leaves {name} missing. Fill it or remove the row."
+        )
     return values, ledger
 
 
@@ -118,6 +122,7 @@ def _open(
     for name in mapped.keys() - at.keys():
         raise table.lacks(f'column "{columns[name]}"', f"Correct the name given for {name}.")
     ledger = Ledger()
+    ledger.note("read", "rows under the header", len(table.rows) + len(table.notes))
     ledger.note("dropped", "a note or a repeated header", len(table.notes))
     return table, at, ledger
 
@@ -196,14 +201,18 @@ def _diagnoses(
         diagnosis = np.full(len(man), np.nan)
     else:
         column = at["diagnosis_age" if "diagnosis_age" in at else "diagnosis_date"]
-        table.reject(diagnosis == 0, column, "is no age of diagnosis. Leave it empty if there is none.")
+        table.reject(
+            diagnosis == 0, column, "is no age of diagnosis. Leave it empty if there is none."
+        )
         diagnosis = _one_per_man(table, column, man, diagnosis)
     diagnosed = ~np.isnan(diagnosis)
     if "cancer" not in at:
         return diagnosis, diagnosed.astype(float)
     flags = _cells.flags(table, at["cancer"])
     ever = pd.Series(flags).groupby(man).transform("max").to_numpy()
-    table.reject(diagnosed & (ever == 0), at["cancer"], "contradicts the man's diagnosis. Correct it.")
+    table.reject(
+        diagnosed & (ever == 0), at["cancer"], "contradicts the man's diagnosis. Correct it."
+    )
     fix = "It must say whether he is ever diagnosed; to say when, give diagnosis_age."
     return diagnosis, _one_per_man(table, at["cancer"], man, np.where(diagnosed, 1, flags), fix)
 

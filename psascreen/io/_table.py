@@ -63,9 +63,13 @@ class Table:
     def find(self, *names: str) -> int | None:
         """The position of the first of ``names`` that is a column."""
         for name in names:
-            found = [i for i, cell in enumerate(self.header) if normalised(cell) == normalised(name)]
+            found = [
+                i for i, cell in enumerate(self.header) if normalised(cell) == normalised(name)
+            ]
             if len(found) > 1:
-                raise ValueError(f'{self.name} has {len(found)} columns named "{name}". Rename one.')
+                raise ValueError(
+                    f'{self.name} has {len(found)} columns named "{name}". Rename one.'
+                )
             if found:
                 return found[0]
         return None
@@ -200,7 +204,9 @@ def _split(lines: Sequence[str], delimiter: str, first: int, *, strict: bool) ->
             number = first + reader.line_num + 1
     except csv.Error as error:
         if strict:
-            raise _QuotingError(f"row {number}: a quotation mark is out of place ({error})") from None
+            raise _QuotingError(
+                f"row {number}: a quotation mark is out of place ({error})"
+            ) from None
 
 
 class _QuotingError(ValueError):
@@ -221,7 +227,11 @@ def _open_text(name: str, text: str, recognises: Recognises) -> tuple[str, list[
         candidates.append(((serves and score > 0, score, serves, -rank), delimiter, top, position))
     _, delimiter, top, position = max(candidates)
     first = top[position][0] - 1 if top else 0
-    return delimiter, [cells for _, cells in top[:position]], _split(lines, delimiter, first, strict=True)
+    return (
+        delimiter,
+        [cells for _, cells in top[:position]],
+        _split(lines, delimiter, first, strict=True),
+    )
 
 
 def _collect(table: Table, rows: Rows, wanted: list[int], delimiter: str | None) -> None:
@@ -250,7 +260,9 @@ def _is_note(cells: list[str], wanted: list[int], width: int, delimiter: str | N
     if _NOTE_MARK.match(filled[0]) and n_numbers < 2:
         return True
     if delimiter == _ALIGNED:
-        return n_numbers < min(2, len(cells) / 2) or (len(cells) != width and n_numbers < len(cells) / 2)
+        return n_numbers < min(2, len(cells) / 2) or (
+            len(cells) != width and n_numbers < len(cells) / 2
+        )
     if len(filled) == 1 and width > 1:
         return not n_numbers
     complete = len(cells) == width and all(cells[column] for column in wanted)

@@ -18,11 +18,17 @@ def write_csv(table: "pd.DataFrame | pd.Series[float]", path: FilePath) -> None:
 
     Text that a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    frame = table.to_frame() if isinstance(table, pd.Series) else _checks.instance("table", table, pd.DataFrame)
+    frame = (
+        table.to_frame()
+        if isinstance(table, pd.Series)
+        else _checks.instance("table", table, pd.DataFrame)
+    )
     frame = frame.copy()
     for position, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            frame.isetitem(position, frame.iloc[:, position].astype(object).map(_escaped).to_numpy())
+            frame.isetitem(
+                position, frame.iloc[:, position].astype(object).map(_escaped).to_numpy()
+            )
     frame.index, frame.columns = _escaped_axis(frame.index), _escaped_axis(frame.columns)
     numbered = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
     text = frame.to_csv(index=not numbered, lineterminator="\r\n")

@@ -79,9 +79,18 @@ def read_life_table(
         _checks.choice("kind", kind, _KINDS)
 
     def recognises(heading: str) -> bool:
-        return _by_age.is_age(heading) or bool(_kind_in(heading)) or heading == normalised(column or " x")
+        return (
+            _by_age.is_age(heading)
+            or bool(_kind_in(heading))
+            or heading == normalised(column or " x")
+        )
 
-    table = read_table(source, recognises, Format(encoding=encoding, decimal=decimal, sheet=sheet), other_columns=True)
+    table = read_table(
+        source,
+        recognises,
+        Format(encoding=encoding, decimal=decimal, sheet=sheet),
+        other_columns=True,
+    )
     age_columns = _by_age.age_columns(table)
     columns = _describe_columns(table, age_columns)
     chosen = _choose(table, columns, column, kind, sex)
@@ -98,9 +107,13 @@ def read_life_table(
             f'{table.name}, column "{chosen.label}": the heading does not say whether it holds'
             ' probabilities or rates. Pass kind="qx" or kind="mx".'
         )
-    over_intervals = _checks.flag("abridged", abridged) or bool(_OVER_THE_INTERVAL.search(normalised(chosen.label)))
+    over_intervals = _checks.flag("abridged", abridged) or bool(
+        _OVER_THE_INTERVAL.search(normalised(chosen.label))
+    )
     first, widths = _intervals(table, age_column, over_intervals, kind)
-    values = _by_age.fractions(table, chosen.position, chosen.label, per, may_exceed_1=(first >= _OLD) & (kind == "mx"))
+    values = _by_age.fractions(
+        table, chosen.position, chosen.label, per, may_exceed_1=(first >= _OLD) & (kind == "mx")
+    )
     _by_age.reject_holes(table, chosen.position, values)
     annual = -np.expm1(-values) if kind == "mx" else _per_year(values, widths)
     ages = pd.RangeIndex(first[0], first[-1] + widths[-1], name="age")
@@ -149,7 +162,11 @@ def _describe_columns(table: Table, age_columns: list[int]) -> list[_Column]:
                 block_sex = sexes[0]
         own = _sexes_in(rows[-1][position]) if not re.search("number", label, re.I) else []
         kind = _kind_in(normalised(label)) or (rates if own else None)
-        if position not in age_columns and label and normalised(label) not in _YEAR_HEADINGS + _SEX_HEADINGS:
+        if (
+            position not in age_columns
+            and label
+            and normalised(label) not in _YEAR_HEADINGS + _SEX_HEADINGS
+        ):
             columns.append(_Column(position, label, kind, own[0] if len(own) == 1 else block_sex))
     return columns
 
@@ -159,20 +176,28 @@ def _choose(
 ) -> _Column:
     if heading is not None:
         headed = {c: (c.label, table.header[c.position]) for c in columns}
-        columns = [c for c, names in headed.items() if normalised(heading) in map(normalised, names)]
+        columns = [
+            c for c, names in headed.items() if normalised(heading) in map(normalised, names)
+        ]
         if not columns:
             raise table.lacks(f'column "{heading}"', "Correct column=.")
         if kind and columns[0].kind not in (None, kind):
-            raise ValueError(f'{table.name}: column "{heading}" holds {columns[0].kind}, not kind="{kind}".')
+            raise ValueError(
+                f'{table.name}: column "{heading}" holds {columns[0].kind}, not kind="{kind}".'
+            )
     else:
         # Probabilities first: they are what the model takes, and SSA's M(x) is no rate.
-        preferred = [[c for c in columns if c.kind == wanted] for wanted in ([kind] if kind else _KINDS)]
+        preferred = [
+            [c for c in columns if c.kind == wanted] for wanted in ([kind] if kind else _KINDS)
+        ]
         columns = next(filter(None, preferred), [c for c in columns if c.kind is None])
     sexes = {column.sex for column in columns}
     if sexes != {None} and table.find(*_SEX_HEADINGS) is None:
         if sex is None and len(sexes) > 1 and None not in sexes:
             listed = ", ".join(f'{c.position + 1} ("{c.label}")' for c in columns)
-            raise ValueError(f'{table.name} has several sexes, in columns {listed}. Pass sex="male".')
+            raise ValueError(
+                f'{table.name} has several sexes, in columns {listed}. Pass sex="male".'
+            )
         columns = [column for column in columns if sex in (None, column.sex)]
     if len(columns) != 1:
         what = "single column of qx or mx" + (f' for sex="{sex}"' if sex else "")
@@ -195,19 +220,23 @@ def _keep_one(table: Table, headings: tuple[str, ...], option: str, wanted: obje
         table.reject([cell != cells[0] for cell in cells], column, problem)
         return
     if str(wanted) not in cells:
-        raise ValueError(f"{table.name} has no rows for {option}={wanted!r}; it has {_checks.shown(sorted(set(cells)))}.")
+        raise ValueError(
+            f"{table.name} has no rows for {option}={wanted!r}; it has {_checks.shown(sorted(set(cells)))}."
+        )
     table.keep(index for index, cell in enumerate(cells) if cell == str(wanted))
 
 
-def _intervals(
-    table: Table, column: int, abridged: bool, kind: str
-) -> tuple[IntArray, IntArray]:
+def _intervals(table: Table, column: int, abridged: bool, kind: str) -> tuple[IntArray, IntArray]:
     """Sorts the table by age, and gives each row's first age and its number of years."""
     bands = _by_age.sorted_bands(table, column)
     first = np.array([start for start, _ in bands], dtype=np.int64)
     steps = np.diff(first)
     # "40-41" is one year where the next row starts at 41; "40-44" is five where it starts at 45.
-    ends_excluded = any(last == start for (own, last), (start, _) in zip(bands, bands[1:], strict=False) if last != own)
+    ends_excluded = any(
+        last == start
+        for (own, last), (start, _) in zip(bands, bands[1:], strict=False)
+        if last != own
+    )
     classic = first[:3].tolist() == [0, 1, 5]
     regular = len(steps) > 0 and (set(steps[2:] if classic else steps) <= {5} or set(steps) == {10})
     widths = []
@@ -222,8 +251,12 @@ def _intervals(
         else:
             width = 1
         if following is not None and width != following:
-            hint = " If each row covers the years to the next, pass abridged=True." if regular else ""
-            problem = "leaves a gap in the ages" if width < following else "overlaps the ages before it"
+            hint = (
+                " If each row covers the years to the next, pass abridged=True." if regular else ""
+            )
+            problem = (
+                "leaves a gap in the ages" if width < following else "overlaps the ages before it"
+            )
             raise table.error(index + 1, column, f"{problem}. Give each age one row.{hint}")
         widths.append(width)
     return first, np.array(widths, dtype=np.int64)

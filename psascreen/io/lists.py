@@ -39,21 +39,31 @@ def read_by_age(
     """
     wanted = normalised(column or "age")
     format = Format(encoding=encoding, decimal=decimal, sheet=sheet)
-    table = read_table(source, lambda name: _by_age.is_age(name) or name == wanted, format, other_columns=True)
+    table = read_table(
+        source, lambda name: _by_age.is_age(name) or name == wanted, format, other_columns=True
+    )
     ages = _by_age.age_columns(table)[0]
     others = [i for i, heading in enumerate(table.header) if heading and i != ages]
     position = table.find(column) if column else others[0] if len(others) == 1 else None
     if position is None:
-        raise table.lacks(f'column "{column}"' if column else "single column of values", "Name it with column=.")
+        raise table.lacks(
+            f'column "{column}"' if column else "single column of values", "Name it with column=."
+        )
 
     bands = _by_age.sorted_bands(table, ages)
     values = _by_age.fractions(table, position, table.header[position], per)
     _by_age.reject_holes(table, position, values)
     starts = np.array([first for first, _ in bands])
-    stops = np.array([max(OLDEST_AGE, first) if last is None else last for first, last in bands]) + 1
+    stops = (
+        np.array([max(OLDEST_AGE, first) if last is None else last for first, last in bands]) + 1
+    )
     fix = 'Write bands such as "40-44" and "45-49".'
-    table.reject(np.append(False, starts[1:] > stops[:-1]), ages, f"leaves a gap in the ages. {fix}")
-    table.reject(np.append(False, starts[1:] < stops[:-1]), ages, f"overlaps the ages before it. {fix}")
+    table.reject(
+        np.append(False, starts[1:] > stops[:-1]), ages, f"leaves a gap in the ages. {fix}"
+    )
+    table.reject(
+        np.append(False, starts[1:] < stops[:-1]), ages, f"overlaps the ages before it. {fix}"
+    )
     index = pd.RangeIndex(starts[0], stops[-1], name="age")
     return pd.Series(values.repeat(stops - starts), index, name=table.header[position]).dropna()
 
@@ -75,12 +85,18 @@ def read_policies(
             raise ValueError(f"{table.where(index, notations)}: {error}") from None
         name = (names is not None and unescaped(table.columns[names][index])) or str(policy)
         if name in policies:
-            raise table.error(index, notations if names is None else names, "is there twice. Rename or remove one.")
+            raise table.error(
+                index,
+                notations if names is None else names,
+                "is there twice. Rename or remove one.",
+            )
         policies[name] = policy
     if not policies:
         raise ValueError(f"{table.name} has no policies under its header.")
     if table.notes:
         warn(f"{table.name}: skipped rows {table.notes} as notes; they hold no policy.")
     if table.guessed_encoding and not "".join(policies).isascii():
-        warn(f"{table.name} is not Unicode, and was read as {table.guessed_encoding}. If names look wrong, pass encoding=.")
+        warn(
+            f"{table.name} is not Unicode, and was read as {table.guessed_encoding}. If names look wrong, pass encoding=."
+        )
     return policies

@@ -24,5 +24,12 @@ def load(path: FilePath) -> Any:
     document = _json.read(path, _KIND)
     try:
         return _json.restore(document["content"])
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from error

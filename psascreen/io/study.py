@@ -1,0 +1,207 @@
+"""A whole analysis in one TOML file."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from psascreen import _checks
+from psascreen._seeds import seeded
+from psascreen._types import FilePath
+from psascreen._value import FrozenMapping
+from psascreen.analysis.distributions import distribution
+from psascreen.cohort import Cohort
+from psascreen.io import _files, _study_model
+from psascreen.io._study_model import called, section
+from psascreen.io.lists import read_policies
+from psascreen.objective import QALYS, Objective
+from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES, Policy
+from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selector
+
+ANALYSES = ("optimize", "evaluate", "compare", "tradeoff", "sensitivity", "uncertainty", "validate")
+SELECTORS: Mapping[str, Callable[..., Selector]] = {
+    "rinott": RinottSelector,
+    "rinott-raw": lambda **settings: RinottSelector(variance_reduction=False, **settings),
+    "paired": PairedSelector,
+    "exact": ExactSelector,
+}
+SELECTOR_KEYS = ("pcs", "delta", "n0")
+GENETIC_KEYS = ("population_size", "mutation_rate", "parent_selection", "crossover")
+RUN_KEYS = ("generations", "patience", "checkpoint")
+LIMIT_KEYS = ("thresholds", "ages", "min_interval", "max_tests", "blocks")
+SETTINGS = {
+    "search": ("method", *SELECTOR_KEYS, *GENETIC_KEYS, *RUN_KEYS, *LIMIT_KEYS, "certify"),
+    "evaluation": ("n", "onset", "follow_up"),
+    "tradeoff": ("points", "thresholds"),
+    "sensitivity": ("method", *SELECTOR_KEYS, "generations", "ranges"),
+    "uncertainty": ("draws", "optimize", "distributions"),
+    "validation": ("method", "repeats"),
+}
+_KEYS = (
+    "title",
+    "seed",
+    "analyses",
+    "willingness_to_pay",
+    "model",
+    "groups",
+    "policies",
+    "policy_list",
+    *SETTINGS,
+)
+_PUBLISHED = {**ROSS_POLICIES, **TRIAL_POLICIES, "Goteborg": TRIAL_POLICIES["Göteborg"]}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study:
+    """What a study file describes, with its data read.
+
+    Attributes
+    ----------
+    model : Model or Population
+    policies : mapping of name to Policy
+        By default, those of `ROSS_POLICIES` that lie within the model's ages.
+    objective : Objective
+        Net benefit if the file gives a ``willingness_to_pay``, else QALYs.
+    seed : int
+        The file's, or a fresh one.
+    settings : mapping
+        The file's other tables, such as ``settings["search"]``, with distributions built.
+    title : str
+    """
+
+    model: Cohort
+    policies: Mapping[str, Policy]
+    objective: Objective
+    seed: int
+    settings: Mapping[str, Mapping[str, Any]]
+    title: str
+    _analyses: tuple[str, ...]
+    _names_policies: bool
+    _records: Mapping[str, Any] | None  # [model.psa]
+    _inputs: tuple[Path, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"Study({self.title!r}, {len(self.policies)} policies, seed={self.seed})\n{self.model}"
+        )
+
+
+def read_study(path: FilePath) -> Study:
+    """Read a study file, and the data files that it names relative to itself."""
+    return build_study(Path(path).expanduser(), {})
+
+
+def build_study(path: Path | None, changes: Mapping[str, Any]) -> Study:
+    """The study in ``path``, if any, with ``changes`` laid over it."""
+    if path is None:
+        return _study(dict(changes), Path(), [])
+    try:
+        document = tomllib.loads(_files.decode(path, _files.read_bytes(path), None)[0])
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}.") from None
+    if changes.keys() & {"policies", "policy_list"}:
+        document = {
+            key: value for key, value in document.items() if key not in ("policies", "policy_list")
+        }
+    try:
+        return _study(_study_model.merged(document, changes), path.parent, [path])
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _study(document: dict[str, Any], folder: Path, inputs: list[Path]) -> Study:
+    def locate(name: object) -> Path:
+        # A study written on Windows may part folders with backslashes.
+        given = (
+            name
+            if isinstance(name, Path)
+            else Path(_checks.instance("A file's name", name, str).replace("\\", "/"))
+        )
+        inputs.append(folder / given.expanduser())
+        return inputs[-1]
+
+    section("a study", document, _KEYS)
+    settings = {
+        name: section(f"[{name}]", document.get(name, {}), keys) for name, keys in SETTINGS.items()
+    }
+    if "checkpoint" in settings["search"]:
+        settings["search"]["checkpoint"] = locate(settings["search"]["checkpoint"])
+    if "ranges" in settings["sensitivity"]:
+        settings["sensitivity"]["ranges"] = _dotted(
+            section("ranges", settings["sensitivity"]["ranges"])
+        )
+    if "distributions" in settings["uncertainty"]:
+        given = _dotted(section("distributions", settings["uncertainty"]["distributions"]))
+        built = {
+            name: called(f"The distribution of {name}", distribution, table)
+            for name, table in given.items()
+        }
+        settings["uncertainty"]["distributions"] = built
+    analyses = _checks.instance("analyses", document.get("analyses", ["optimize"]), list)
+    if (
+        isinstance(seed := document.get("seed"), bool)
+        or not isinstance(seed, int | None)
+        or (seed or 0) < 0
+    ):
+        raise _checks.refuse("seed", seed, "a whole number >= 0")
+
+    model = _study_model.cohort(document.get("model", {}), document.get("groups"), locate)
+    price = document.get("willingness_to_pay")
+    model._scorer(objective := QALYS if price is None else Objective.net_benefit(price))
+    policies = _policies(document, locate)
+    records = document.get("model", {}).get("psa")
+    return Study(
+        model=model,
+        policies=FrozenMapping(policies or published_within(model.ages)),
+        objective=objective,
+        seed=seeded(seed)[1] or 0,
+        settings=FrozenMapping((name, FrozenMapping(table)) for name, table in settings.items()),
+        title=_checks.instance("title", document.get("title", ""), str),
+        _analyses=tuple(_checks.choice("Each of analyses", name, ANALYSES) for name in analyses),
+        _names_policies=bool(policies),
+        _records=records and records | {"file": locate(records["file"])},
+        _inputs=tuple(inputs),
+    )
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Undoes TOML's reading of an unquoted ``costs.biopsy`` as a table within a table."""
+    flat = {}
+    for name, value in table.items():
+        nested = (
+            isinstance(value, dict)
+            and value
+            and all(isinstance(v, dict | list) for v in value.values())
+        )
+        flat |= _dotted(value, f"{prefix}{name}.") if nested else {prefix + name: value}
+    return flat
+
+
+def _policies(document: Mapping[str, Any], locate: _study_model.Locate) -> dict[str, Policy]:
+    policies = {
+        name: _PUBLISHED[text] if text in _PUBLISHED else Policy.parse(text)
+        for name, given in section("[policies]", document.get("policies", {})).items()
+        for text in [_checks.instance(f"The policy {name!r}", given, str)]
+    }
+    if "policy_list" in document:
+        options = section("policy_list", document["policy_list"], ("file", "encoding", "sheet"))
+        listed = read_policies(locate(options.pop("file", None)), **options)
+        if twice := policies.keys() & listed.keys():
+            raise ValueError(f"Two policies are named {min(twice)!r}. Rename one.")
+        policies |= listed
+    return policies
+
+
+def published_within(
+    ages: range, policies: Mapping[str, Policy] = ROSS_POLICIES
+) -> dict[str, Policy]:
+    return {name: policy for name, policy in policies.items() if set(policy) <= set(ages)}
+
+
+def selector_from(settings: Mapping[str, Any], default: str) -> Selector:
+    method = _checks.choice("method", settings.get("method", default), SELECTORS)
+    options = {key: settings[key] for key in SELECTOR_KEYS if key in settings}
+    if method == "exact" and options:
+        raise ValueError(f"{next(iter(options))} has no effect with method exact. Leave it out.")
+    return SELECTORS[method](**options)

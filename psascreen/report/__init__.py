@@ -1,0 +1,1 @@
+"""Plots, and reports as text and HTML."""

@@ -1,0 +1,282 @@
+"""Plots. Each draws on ``ax``, or on a new figure, and returns the Axes. Needs the extra [plot]."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from psascreen import _checks
+from psascreen.analysis.accuracy import ROC
+from psascreen.analysis.economics import frontier
+from psascreen.genetic import SearchResult
+from psascreen.objective import QALYS
+from psascreen.policy import Policy
+from psascreen.psa import PSABins
+from psascreen.report import _axes
+from psascreen.report._axes import BLUE, GREEN, GREY, ORANGE, VERMILION
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = [
+    "acceptability",
+    "benefits_and_harms",
+    "bin_counts",
+    "comparison",
+    "convergence",
+    "cost_effectiveness",
+    "policy",
+    "psa_histogram",
+    "roc",
+    "tornado",
+    "tradeoff",
+]
+
+_GAIN = "Gain over no screening (QALYs per man)"
+_Z_95 = 1.96
+
+
+def _needs(table: pd.DataFrame, made_by: str, *columns: str) -> None:
+    if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table.columns):
+        raise ValueError(
+            f"This plot needs a table from {made_by}, with the columns {list(columns)}."
+        )
+
+
+def policy(policy: Policy, *, raw: Policy | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Thresholds by age (the paper's Figures 6 and 7); ``raw`` is the policy before filtering."""
+    ax = _axes.prepared(ax, "Age (years)", "Biopsy above (ng/mL)")
+    if raw is not None:
+        ax.plot(raw.ages, [raw[age] for age in raw], "x", color=VERMILION, label="Raw")
+    ages = np.arange(min(policy, default=0), max(policy, default=-1) + 1)
+    thresholds = np.array([policy[age] for age in ages.tolist()], dtype=float)
+    label = "Policy" if raw is None else "Noise filtered"
+    ax.plot(
+        ages,
+        np.where(np.isinf(thresholds), np.nan, thresholds),
+        "o-",
+        color=BLUE,
+        ms=5,
+        label=label,
+    )
+    if not len(policy) and not raw:
+        ax.text(0.5, 0.5, "No screening", ha="center", transform=ax.transAxes)
+        ax.set(xlim=(40, 100), ylim=(0, 10))
+    ax.set_ylim(bottom=-0.3)
+    ax.locator_params(axis="x", integer=True)
+    if raw is not None:
+        ax.legend()
+    return ax
+
+
+def comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+    """Each policy's gain, with its 95% interval if simulated (Figures 8 and 9)."""
+    _needs(table, "Model.compare", "gain")
+    simulated = "gain_se" in table
+    ax = _axes.prepared(ax, _GAIN + (", with 95% intervals" if simulated else ", exact"), "Policy")
+    margins = _Z_95 * table["gain_se"].to_numpy() if simulated else None
+    ax.axvline(0, color=GREY, lw=1)
+    ax.errorbar(
+        table["gain"].to_numpy(),
+        np.arange(len(table)),
+        xerr=margins,
+        fmt="o",
+        color=BLUE,
+        capsize=4,
+    )
+    _axes.name_rows(ax, table.index)
+    return ax
+
+
+def convergence(results: Mapping[str, SearchResult], *, ax: "Axes | None" = None) -> "Axes":
+    """The exact value of each generation's best policy, for named searches (Figure 5)."""
+    in_qalys = all(result.settings["objective"] == QALYS for result in results.values())
+    unit = "QALYs per man" if in_qalys else "objective per man"
+    ax = _axes.prepared(ax, "Generation", f"Generation's best policy ({unit})")
+    for (name, result), style in zip(results.items(), _axes.styles(), strict=False):
+        exact = result.history["exact"]
+        smooth = exact.rolling(max(len(exact) // 50, 1), min_periods=1).mean()
+        ax.plot(exact.index, exact.to_numpy(), color=style["color"], alpha=0.15, lw=0.5)
+        ax.plot(exact.index, smooth.to_numpy(), label=_axes.literal(name), **style)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend(title="Running mean")
+    return ax
+
+
+def tornado(
+    table: pd.DataFrame, *, base: float | None = None, unit: str = "QALYs", ax: "Axes | None" = None
+) -> "Axes":
+    """The range of each parameter's effect (Table 10); ``base`` marks the base case."""
+    _needs(table, "one_way_sensitivity", "low", "gap")
+    ax = _axes.prepared(ax, f"Best policy ({_axes.literal(unit)} per man)", "Parameter")
+    ax.use_sticky_edges = False
+    bars = ax.barh(
+        range(len(table)),
+        table["gap"].to_numpy(),
+        left=table["low"].to_numpy(),
+        color=BLUE,
+        height=0.6,
+    )
+    ax.bar_label(bars, [f"{gap:,.3f}" for gap in table["gap"]], padding=4, fontsize=8)
+    ax.margins(x=0.1)
+    if base is not None:
+        ax.axvline(base, color=VERMILION, ls="--", lw=1, label="Base case")
+        ax.legend(loc="lower right")
+    _axes.name_rows(ax, table.index)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    return ax
+
+
+def roc(roc: ROC, *, ax: "Axes | None" = None) -> "Axes":
+    """The accuracy of one PSA test, with some thresholds marked (Figure 1)."""
+    curve = _checks.instance("roc", roc, ROC).curve
+    ax = _axes.prepared(
+        ax,
+        "1 - specificity (share of men without cancer)",
+        "Sensitivity (share of men with cancer)",
+    )
+    ax.plot([0, 1], [0, 1], color=GREY, ls=":", lw=1)
+    ax.plot(
+        1 - curve["specificity"].to_numpy(),
+        curve["sensitivity"].to_numpy(),
+        color=BLUE,
+        label=f"AUC {roc.auc:.2f}",
+    )
+    levels = [1, 2, 4, 10]
+    marked = curve.reindex(levels, method="ffill")
+    ax.plot(
+        1 - marked["specificity"].to_numpy(), marked["sensitivity"].to_numpy(), "o", color=VERMILION
+    )
+    _axes.name_points(
+        ax, [f"{x} ng/mL" for x in levels], 1 - marked["specificity"], marked["sensitivity"]
+    )
+    ax.legend(loc="lower right")
+    return ax
+
+
+def _pooled(bins: PSABins) -> str:
+    return "Fitted values, not patient data" if bins._origin == "fitted" else "Values"
+
+
+def psa_histogram(bins: PSABins, *, ax: "Axes | None" = None) -> "Axes":
+    """The PSA values in the pools (Figure 3)."""
+    n_healthy, top = _checks.instance("bins", bins, PSABins)._sizes[0].sum(), 15
+    ax = _axes.prepared(
+        ax, f"PSA (ng/mL; the last bar is {top} and above)", f"{_pooled(bins)} (count)"
+    )
+    values = np.split(np.minimum(bins._values, top), [n_healthy])
+    edges = np.arange(0, top + 1, 0.5).tolist()
+    ax.hist(
+        values, edges, stacked=True, color=[BLUE, ORANGE], label=["No cancer", "Cancer"], ec="white"
+    )
+    ax.legend()
+    return ax
+
+
+def bin_counts(bins: PSABins, *, ax: "Axes | None" = None) -> "Axes":
+    """The values in each bin before any borrowing (Tables 4 and 5)."""
+    counts = _checks.instance("bins", bins, PSABins).counts()
+    ax = _axes.prepared(ax, "Age band (years)", "Cancer status and PSA (ng/mL)")
+    shade = np.log1p(counts.to_numpy())
+    ax.imshow(shade, cmap="Blues", aspect="auto", vmin=0, vmax=1.6 * shade.max())
+    for (row, column), count in np.ndenumerate(counts.to_numpy()):
+        ax.text(column, row, f"{count:,}", ha="center", va="center", fontsize=8)
+    ax.axhline(len(counts) / 2 - 0.5, color="black", lw=1)
+    ax.set_xticks(range(counts.shape[1]), list(counts.columns))
+    _axes.name_rows(ax, (f"{status}, {interval}" for status, interval in counts.index))
+    ax.set_title(f"{_pooled(bins)} (count)", fontsize=10)
+    ax.grid(False)
+    return ax
+
+
+def tradeoff(
+    curve: pd.DataFrame, *, marked: pd.DataFrame | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """A curve from `tradeoff`, with the policies of a `Model.compare` table marked."""
+    _needs(curve, "tradeoff", "policy", "gain")
+    against = str(curve.columns[-1])
+    ax = _axes.prepared(ax, f"{against.replace('_', ' ').capitalize()} (per man)", _GAIN)
+    ax.plot(
+        curve[against].to_numpy(),
+        curve["gain"].to_numpy(),
+        "o-",
+        color=BLUE,
+        ms=4,
+        label="Best found",
+    )
+    if marked is not None:
+        _needs(marked, "Model.compare", against, "gain")
+        ax.plot(
+            marked[against].to_numpy(),
+            marked["gain"].to_numpy(),
+            "D",
+            color=VERMILION,
+            ms=5,
+            label="Named policies",
+        )
+        _axes.name_points(ax, marked.index, marked[against], marked["gain"])
+    ax.legend()
+    return ax
+
+
+def cost_effectiveness(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+    """The cost-effectiveness plane, with its frontier."""
+    _needs(table, "Model.compare for a model with costs", "cost", "qalys")
+    table = frontier(table)
+    health = "gain" if "gain" in table else "qalys"
+    ax = _axes.prepared(
+        ax, _GAIN if health == "gain" else "QALYs per man", "Cost (currency per man)"
+    )
+    efficient, others = table[table["efficient"]].sort_values("cost"), table[~table["efficient"]]
+    ax.plot(
+        efficient[health].to_numpy(),
+        efficient["cost"].to_numpy(),
+        "o-",
+        color=BLUE,
+        label="Frontier",
+    )
+    ax.plot(
+        others[health].to_numpy(),
+        others["cost"].to_numpy(),
+        "x",
+        color=VERMILION,
+        label="Dominated",
+    )
+    ax.margins(0.08)
+    _axes.name_points(ax, table.index, table[health], table["cost"])
+    ax.legend()
+    return ax
+
+
+def acceptability(curves: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+    """The curves of `Uncertainty.acceptability`."""
+    _needs(curves, "Uncertainty.acceptability")
+    ax = _axes.prepared(
+        ax, "Willingness to pay (currency per QALY)", "Chance of the most net benefit"
+    )
+    for (name, curve), style in zip(curves.items(), _axes.styles(), strict=False):
+        ax.plot(curve.index, curve.to_numpy(), label=_axes.literal(name), **style)
+    ax.set_ylim(-0.02, 1.02)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+    return ax
+
+
+def benefits_and_harms(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+    """Deaths averted beside overdiagnoses and negative biopsies, per 1,000 men."""
+    series = {
+        "deaths_averted": ("Deaths averted", GREEN, ""),
+        "overdiagnosed": ("Overdiagnosed", VERMILION, "//"),
+        "negative_biopsies": ("Negative biopsies", GREY, ""),
+    }
+    _needs(table, "Model.compare", *series)
+    ax = _axes.prepared(ax, "Per 1,000 men", "Policy")
+    for offset, (name, (label, colour, hatch)) in enumerate(series.items(), start=-1):
+        rows, counts = np.arange(len(table)) + 0.28 * offset, 1000 * table[name].to_numpy()
+        bars = ax.barh(rows, counts, 0.28, color=colour, hatch=hatch, ec="white", lw=0, label=label)
+        ax.bar_label(bars, [f"{count:,.1f}" for count in counts], padding=3, fontsize=7)
+    ax.margins(x=0.08)
+    _axes.name_rows(ax, table.index)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return ax
