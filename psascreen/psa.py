@@ -294,7 +294,10 @@ def read_readings(
     format = Format(**{name: binning.pop(name) for name in Format.__annotations__})
     records = read_records(source, binning.pop("columns"), format)
     readings = interpolate(records, method)
-    bins = PSABins._from_readings(readings, records.ledger, **binning)
+    try:
+        bins = PSABins._from_readings(readings, records.ledger, **binning)
+    except ValueError as error:
+        raise ValueError(f"{records.name}: {error}") from None
     return bins._announced(records.name), readings, binning
 
 

@@ -116,6 +116,29 @@ def us_targets(folder: Path, group: str) -> dict[str, ps.Target]:
     return targets
 
 
+def persistence(folder: Path, model: ps.Model) -> pd.DataFrame:
+    """The share of men without cancer who are in the same PSA interval some years later.
+
+    This checks the preset and is not fitted. CARET's pairs start at about 65, on average.
+    """
+    edges, years = model.psa.psa_edges, range(1, 5)
+    tests = pd.read_csv(folder / "caret_psa.csv").query("status == 0")
+    tests["interval"] = np.searchsorted(edges, tests["marker1"], "right")
+    pairs = tests.merge(tests, on="id")
+    stayed = pairs["interval_x"] == pairs["interval_y"]
+    observed = stayed.groupby((pairs["age_y"] - pairs["age_x"]).round()).mean()
+
+    def by_interval(values: Any, weights: Any = None) -> np.ndarray:
+        counts = np.bincount(np.searchsorted(edges, values, "right"), weights, len(edges) + 1)
+        return counts / counts.sum()
+
+    healthy = ps.psa_distribution(model, ages=(65, 65))["no_cancer"]
+    start = by_interval(healthy.index, healthy)
+    step = [by_interval(model.psa.pool(age=65, psa=psa, cancer=False)) for psa in (0, *edges)]
+    modelled = [start @ np.linalg.matrix_power(step, n).diagonal() for n in years]
+    return pd.DataFrame({"CARET": observed[list(years)].to_numpy(), "model": modelled}, years)
+
+
 def fit(
     inputs: Callable[..., dict[str, Any]],
     background_death: pd.Series,
@@ -162,6 +185,7 @@ def main(folder: Path) -> None:
     }
     for name, figures in presets.items():
         (PRESETS / f"{name}.json").write_text(json.dumps(figures, indent=1) + "\n")
+    print(persistence(folder, ps.Model.us()).round(2))
 
 
 if __name__ == "__main__":

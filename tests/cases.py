@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,55 @@ def synthetic_records(men=300, seed=0):
             "cancer": cancer.astype(int).repeat(6),
         }
     )
+
+
+def one_of_everything():
+    """An instance of every class that can be saved, by name, and each kind of table."""
+    second = ps.SecondTest(sensitivity=0.9, specificity=0.5, disutility=0.01, cost=200)
+    pathway = ps.Pathway(attendance=0.8, second_test=second, max_biopsies=2, repeat_threshold=5)
+    mix = {
+        "$type": ps.Treatment(share=0.4),
+        "mild": ps.Treatment(share=0.6, disutility=0.01, cost=50),
+    }
+    plain = worked_case().replace(
+        incidence={"50-64": 0.1, "65+": 0.2}, sources={"incidence": "Göteborg"}
+    )
+    model = plain.replace(pathway=pathway, treatments=mix, costs=COSTS, discount_rate=0.03)
+    population = ps.Population(
+        {"usual": (0.75, model), "high": (0.25, model.replace(incidence=0.3))}
+    )
+    policy, objective = (
+        ps.Policy.parse("60-65 (every 2 years): 4.0"),
+        ps.Objective.net_benefit(50_000),
+    )
+    policies = {"none": ps.Policy({}), "some": policy}
+    search = ps.GeneticAlgorithm(
+        model, selector=ps.PairedSelector(), thresholds=[2, 4], ages=(61, 66)
+    )
+    generations = []
+    target = ps.Target(lambda m: m.evaluate(policy).cancer_deaths, value=0.05, tolerance=0.001)
+    spread = {"costs.biopsy": ps.distribution("gamma", mean=500, interval=(300, 800))}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.DataWarning)
+        options = {"age_edges": [], "psa_edges": [4], "min_count": 30}
+        validation = ps.validate(plain, synthetic_records(12), options=options, repeats=2, rng=1)
+    values = [
+        *(policy, validation.model.psa, model, population, pathway, second, mix["mild"], COSTS),
+        *(objective, ps.RinottSelector(pcs=0.9), ps.PairedSelector(), ps.ExactSelector(), search),
+        model.evaluate(policy, onset=(60, 62), follow_up=8),
+        population.simulate(policy, 1000, rng=1),
+        ps.RinottSelector().select(plain, policies, rng=1),
+        search.run(3, rng=1, callback=generations.append),
+        generations[0],
+        ps.optimize(model, objective=objective, thresholds=[2, 4], max_tests=2, certify=True),
+        ps.roc(plain, ages=(61, 65)),
+        ps.calibrate(plain, {"cancer_death": (0.1, 0.9)}, {"deaths": target}),
+        ps.probabilistic_sensitivity(model, policies, spread, 3, optimize_for=objective, rng=1),
+        validation,
+    ]
+    return {type(value).__name__: value for value in values} | {
+        "frontier": ps.frontier(model.compare(policies, 100, rng=1)),
+        "patients": population.patients(policy, 5, rng=1),
+        "counts": plain.psa.counts(),
+        "series": plain.incidence,
+    }

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,11 @@ from psascreen._seeds import seeded
 from psascreen._types import RNGLike
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import with_values
+from psascreen.analysis.optimum import optimize
 from psascreen.cohort import Cohort
 from psascreen.genetic import GeneticAlgorithm
 from psascreen.objective import QALYS, Objective
+from psascreen.policy import ROSS_POLICIES
 from psascreen.presets._paper import INCIDENCE_BOUNDS
 from psascreen.selection import ExactSelector, Selector
 
@@ -34,12 +36,19 @@ PAPER_RANGES: Mapping[str, tuple[Any, Any]] = {
 }
 
 
+class _Study(NamedTuple):
+    search: GeneticAlgorithm
+    generations: int
+    warm_start: bool
+
+
 def one_way_sensitivity(
     model: Cohort,
     ranges: Mapping[str, tuple[Any, Any]] | None = None,
     *,
     selector: Selector | None = None,
     generations: int = 1000,
+    warm_start: bool = True,
     objective: Objective = QALYS,
     rng: RNGLike = None,
     n_threads: int | None = None,
@@ -54,6 +63,9 @@ def one_way_sensitivity(
         "other_death.scale" multiplies a probability at every age.
     selector : Selector, optional
         For the genetic algorithm. By default `ExactSelector`.
+    warm_start : bool
+        Put the result of `optimize` in each first generation. Without it, as in the paper, a
+        search can settle on a poorer policy.
     executor : concurrent.futures executor or Dask client, optional
 
     Returns
@@ -81,9 +93,10 @@ def one_way_sensitivity(
         except ValueError as error:
             raise ValueError(f"The range of {name} is not valid at {label}: {error}") from None
 
-    found, seed = _search_each(
-        search, [{n: v} for n, v, _ in settings], generations, rng, n_threads, executor
+    study = _Study(
+        search, _checks.whole("generations", generations, 1), _checks.flag("warm_start", warm_start)
     )
+    found, seed = _search_each(study, [{n: v} for n, v, _ in settings], rng, n_threads, executor)
     found["setting"] = [label for *_, label in settings]
     rows = []
     for _, pair in found.groupby(np.arange(len(found)) // 2):
@@ -118,9 +131,8 @@ def repeat_search(
     """
     _checks.instance("search", search, GeneticAlgorithm)
     changes: list[dict[str, Any]] = [{}] * _checks.whole("runs", runs, 1, 10**6)
-    table, table.attrs["seed"] = _search_each(
-        search, changes, generations, rng, n_threads, executor
-    )
+    study = _Study(search, _checks.whole("generations", generations, 1), warm_start=False)
+    table, table.attrs["seed"] = _search_each(study, changes, rng, n_threads, executor)
     return table.rename_axis("run")
 
 
@@ -131,25 +143,24 @@ def _label(name: str, value: Any, end: str) -> str:
 
 
 def _search_each(
-    search: GeneticAlgorithm,
+    study: _Study,
     changes: list[dict[str, Any]],
-    generations: int,
     rng: RNGLike,
     n_threads: int | None,
     executor: Executor | None,
 ) -> tuple[pd.DataFrame, int | None]:
-    shared = search, _checks.whole("generations", generations, 1)
     generator, seed = seeded(rng)
     tasks = zip(changes, generator.integers(2**53, size=len(changes)).tolist(), strict=True)
-    return pd.DataFrame(list(run_tasks(_search, shared, tasks, executor, n_threads))), seed
+    return pd.DataFrame(list(run_tasks(_search, study, tasks, executor, n_threads))), seed
 
 
-def _search(
-    shared: tuple[GeneticAlgorithm, int], task: tuple[dict[str, Any], int], n_threads: int
-) -> dict[str, Any]:
-    (search, generations), (changes, seed) = shared, task
-    search = dataclasses.replace(search, model=with_values(search.model, changes))
-    result = search.run(generations, progress=False, rng=seed, n_threads=n_threads)
+def _search(study: _Study, task: tuple[dict[str, Any], int], n_threads: int) -> dict[str, Any]:
+    changes, seed = task
+    search = dataclasses.replace(study.search, model=with_values(study.search.model, changes))
+    if study.warm_start:
+        best = optimize(search.model, objective=search.objective, n_threads=n_threads)
+        search = dataclasses.replace(search, initial=[best.policy, *ROSS_POLICIES.values()])
+    result = search.run(study.generations, progress=False, rng=seed, n_threads=n_threads)
     return {
         "policy": str(result.policy),
         "qalys": result.qalys,

@@ -15,8 +15,9 @@ Band = tuple[int, int | None]
 _AGE_HEADING = re.compile(
     r"(?:(?:fe)?males?_)?(?:x|(?:exact_|start_)?ages?(?:_(?:x|group|band|range|start))?)(?:_(?:fe)?males?|_\d)?"
 )
-_UNIT = re.compile(
-    r"per[ _]+(?:(cent)|(thousand)|(10(?:[,. _]?0)+)(k?))|(%|percent)|(\u2030)", re.I
+_UNIT = re.compile(  # not after a number, as in "2.3 percent interest"
+    r"(?<!\d)(?<!\d )(?:per[ _]+(?:cent|(thousand)|(1(?:[,. _]?0){2,})(k?))|%|percent|(\u2030))",
+    re.I,
 )
 _PER_CENT_SIGN = re.compile(r"\s*%$")
 _OLDEST_ROW = 130  # some actuarial tables run past the model's 120
@@ -65,9 +66,10 @@ def sorted_bands(table: Table, column: int) -> list[Band]:
 def _unit_in(text: str) -> float | None:
     if not (match := _UNIT.search(text)):
         return None
-    if match[3]:
-        return float(re.sub(r"\D", "", match[3])) * (1000 if match[4] else 1)
-    return 1000 if match[2] or match[6] else 100
+    thousand, digits, in_thousands, per_mille = match.groups()
+    if digits:
+        return float(re.sub(r"\D", "", digits)) * (1000 if in_thousands else 1)
+    return 1000 if thousand or per_mille else 100
 
 
 def fractions(
@@ -90,8 +92,7 @@ def fractions(
         if stated not in (None, per):
             raise ValueError(f'{table.name}, column "{label}" is per {stated:g}, not per={per:g}.')
     elif stated is None:
-        title = " ".join(" ".join(row) for row in table.above)
-        if _unit_in(title) and np.nanmax(values, initial=0) < 1:
+        if _unit_in(table.title) and np.nanmax(values, initial=0) < 1:
             problem = f"may be in the unit that the title gives. {fix} Pass per=1 if it is not."
             table.reject(values > 0, column, problem)
     values = values / (per or stated or 1)

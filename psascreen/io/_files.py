@@ -4,6 +4,7 @@ import codecs
 import datetime
 import gzip
 import io
+import re
 import warnings
 import zipfile
 import zlib
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from psascreen import _checks, _extras
+from psascreen._warnings import warn
 
 MOST_BYTES = 512 * 2**20
 MOST_ROWS = 5_000_000
@@ -24,6 +26,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 
@@ -63,7 +66,9 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str | No
     """The text with plain line ends, and the code page if one had to be guessed."""
     guess = None
     encoding = encoding or _marked_encoding(data)
-    if encoding is None:
+    if encoding is None and (text := _mostly_utf_8(data)) is not None:
+        data, encoding, guess = text.encode(), "utf-8", "UTF-8 with stray bytes of cp1252"
+    elif encoding is None:
         encoding = guess = _guess_code_page(data)
     try:
         text = data.decode(encoding)
@@ -79,6 +84,11 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, str | No
     return text.replace("\r\n", "\n").replace("\r", "\n"), guess
 
 
+def warn_of_guess(name: object, guess: str | None) -> None:
+    if guess:
+        warn(f"{name} was read as {guess}. If its names look wrong, save it as UTF-8.")
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -91,6 +101,17 @@ def _marked_encoding(data: bytes) -> str | None:
     except UnicodeError:
         return None
     return "utf-8"
+
+
+def _mostly_utf_8(data: bytes) -> str | None:
+    """Two programs' output joined in one file; a code page would garble the larger part."""
+    text = data.decode("utf-8", "surrogateescape")
+    n_stray = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) - n_stray < 2 * n_stray:
+        return None
+    return _STRAY_BYTE.sub(
+        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text
+    )
 
 
 def _guess_code_page(data: bytes) -> str:

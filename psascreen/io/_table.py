@@ -19,7 +19,7 @@ from psascreen.io import _files
 
 Source: TypeAlias = FilePath | pd.DataFrame
 Rows: TypeAlias = Iterator[tuple[int, list[str]]]
-Recognises: TypeAlias = Callable[[str], bool]  # is this normalised heading one that is wanted?
+Recognises: TypeAlias = Callable[[str], int]  # how surely a normalised heading marks the header
 
 _HEADER_WITHIN = 200  # rows
 _DELIMITERS = (",", ";", "\t", "|")
@@ -57,8 +57,13 @@ class Table:
     columns: dict[int, list[str]]
     rows: IntArray  # as the user's editor numbers them
     above: list[list[str]] = field(default_factory=list)  # titles, and upper header rows
+    below: list[list[str]] = field(default_factory=list)  # rows of text before the first data
     notes: list[int] = field(default_factory=list)  # rows skipped as notes or repeated headers
     guessed_encoding: str | None = None
+
+    @property
+    def title(self) -> str:
+        return " ".join(",".join(row) for row in self.above)
 
     def find(self, *names: str) -> int | None:
         """The position of the first of ``names`` that is a column."""
@@ -106,7 +111,12 @@ def normalised(heading: str) -> str:
 
 
 def read_table(
-    source: Source, recognises: Recognises, format: Format, *, other_columns: bool = False
+    source: Source,
+    recognises: Recognises,
+    format: Format,
+    *,
+    other_columns: bool = False,
+    of_text: bool = False,
 ) -> Table:
     """The table whose header is the row with the most headings that are recognised."""
     if isinstance(source, pd.DataFrame):
@@ -139,7 +149,7 @@ def read_table(
         guessed_encoding=guess,
     )
     if wanted:
-        _collect(table, rows, wanted, delimiter)
+        _collect(table, rows, wanted, delimiter, of_text)
     return table
 
 
@@ -227,14 +237,14 @@ def _open_text(name: str, text: str, recognises: Recognises) -> tuple[str, list[
         candidates.append(((serves and score > 0, score, serves, -rank), delimiter, top, position))
     _, delimiter, top, position = max(candidates)
     first = top[position][0] - 1 if top else 0
-    return (
-        delimiter,
-        [cells for _, cells in top[:position]],
-        _split(lines, delimiter, first, strict=True),
-    )
+    above = [[" ".join(cells)] if delimiter == _ALIGNED else cells for _, cells in top[:position]]
+    return delimiter, above, _split(lines, delimiter, first, strict=True)
 
 
-def _collect(table: Table, rows: Rows, wanted: list[int], delimiter: str | None) -> None:
+def _collect(
+    table: Table, rows: Rows, wanted: list[int], delimiter: str | None, of_text: bool
+) -> None:
+    is_note = _is_text_note if of_text else _is_note
     header, width, numbers = table.header, len(table.header), []
     try:
         for number, cells in rows:
@@ -242,8 +252,10 @@ def _collect(table: Table, rows: Rows, wanted: list[int], delimiter: str | None)
                 cells = [cell.strip() for cell in cells]
                 if not any(cells):
                     continue
-                if cells == header or _is_note(cells, wanted, width, delimiter):
+                if cells == header or is_note(cells, wanted, width, delimiter):
                     table.notes.append(number)
+                    if not numbers:
+                        table.below.append(cells)
                     continue
                 cells = _fitted(table, number, cells, delimiter)
             numbers.append(number)
@@ -255,18 +267,28 @@ def _collect(table: Table, rows: Rows, wanted: list[int], delimiter: str | None)
 
 
 def _is_note(cells: list[str], wanted: list[int], width: int, delimiter: str | None) -> bool:
+    """For a table of numbers. A doubtful row counts as data, and so is read or refused."""
     filled = [cell for cell in cells if cell]
     n_numbers = sum(cell[0].isdigit() and not _PROSE.search(cell) for cell in filled)
+    if cells[0].lower() == "total" and wanted[0] == 0:
+        return True
     if _NOTE_MARK.match(filled[0]) and n_numbers < 2:
         return True
     if delimiter == _ALIGNED:
-        return n_numbers < min(2, len(cells) / 2) or (
-            len(cells) != width and n_numbers < len(cells) / 2
-        )
-    if len(filled) == 1 and width > 1:
-        return not n_numbers
+        return n_numbers < (len(cells) / 2 if len(cells) != width else 1)
     complete = len(cells) == width and all(cells[column] for column in wanted)
-    return not complete and n_numbers < 2 and bool(_PROSE.search(filled[0]))
+    if len(filled) == 1 or _PROSE.search(filled[0]):
+        return n_numbers < (1 if complete or len(filled) == 1 else 2)
+    return False
+
+
+def _is_text_note(cells: list[str], wanted: list[int], width: int, delimiter: str | None) -> bool:
+    """For a table of text, where only a mark or a missing cell tells a note from a row."""
+    filled = [cell for cell in cells if cell]
+    if not any(cell[0].isdigit() for cell in filled) and len(filled) == 1 < width and cells[0]:
+        return filled[0].lower() != "no screening"
+    mark = _NOTE_MARK.match(filled[0])
+    return bool(mark and (len(mark[0]) > 1 or len(cells) != width or len(filled) == 1))
 
 
 def _fitted(table: Table, number: int, cells: list[str], delimiter: str | None) -> list[str]:

@@ -78,12 +78,9 @@ def read_life_table(
     if kind is not None:
         _checks.choice("kind", kind, _KINDS)
 
-    def recognises(heading: str) -> bool:
-        return (
-            _by_age.is_age(heading)
-            or bool(_kind_in(heading))
-            or heading == normalised(column or " x")
-        )
+    def recognises(heading: str) -> int:
+        named = column is not None and heading == normalised(column)
+        return 10 if _by_age.is_age(heading) else named or bool(_kind_in(heading))
 
     table = read_table(
         source,
@@ -98,8 +95,8 @@ def read_life_table(
     _keep_one(table, _YEAR_HEADINGS, "year", year)
     if table.find(*_SEX_HEADINGS) is not None:
         _keep_one(table, _SEX_HEADINGS, "sex", sex)
-    elif sex and chosen.sex is None and (titled := _sexes_in(_title(table))) and sex not in titled:
-        raise ValueError(f'{table.name} is titled as a table of another sex than sex="{sex}".')
+    elif column is None:
+        _check_sex(table, [chosen.sex] if chosen.sex else _sexes_in(table.title), sex)
 
     kind = kind or chosen.kind
     if kind is None:
@@ -135,8 +132,13 @@ def _sexes_in(text: str) -> list[str]:
     return [sex for sex in found if sex != "total"] or found  # "all males" are males
 
 
-def _title(table: Table) -> str:
-    return " ".join(" ".join(row) for row in table.above)
+def _check_sex(table: Table, titled: list[str], sex: str | None) -> None:
+    if sex is None and titled == ["female"]:
+        raise ValueError(
+            f'{table.name} is titled as a table of women. To use it, pass sex="female".'
+        )
+    if sex and titled and sex not in titled:
+        raise ValueError(f'{table.name} is titled as a table of another sex than sex="{sex}".')
 
 
 def _describe_columns(table: Table, age_columns: list[int]) -> list[_Column]:
@@ -149,10 +151,11 @@ def _describe_columns(table: Table, age_columns: list[int]) -> list[_Column]:
             break
         lower.append([table.columns[c][index] for c in range(width)])
     table.keep(range(len(lower), len(table.rows)))
+    lower = [row for row in table.below if any(row[1:])] + lower
     rows = [(row + [""] * width)[:width] for row in (*upper, table.header, *lower)]
     # "Male" over three columns is a block; "Male" as the heading of one column is not.
     spanning = rows[:-1]
-    rates = "mx" if _HMD_RATES.search(_title(table)) else None
+    rates = "mx" if _HMD_RATES.search(table.title) else None
 
     columns, block_sex = [], None
     for position in range(width):
@@ -208,7 +211,7 @@ def _choose(
 def _keep_one(table: Table, headings: tuple[str, ...], option: str, wanted: object) -> None:
     """Keep the rows of one year or one sex."""
     if (column := table.find(*headings)) is None:
-        if wanted is not None and str(wanted) not in _title(table) + table.name:
+        if wanted is not None and str(wanted) not in table.title + table.name:
             raise table.lacks(f"{option} column", f"Leave {option}= out.")
         return
     cells = table.columns[column]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from psascreen._checks import OLDEST_AGE
 from psascreen._warnings import warn
-from psascreen.io import _by_age
+from psascreen.io import _by_age, _files
 from psascreen.io._table import Format, Source, normalised, read_table
 from psascreen.io.export import unescaped
 from psascreen.policy import Policy
@@ -44,6 +44,8 @@ def read_by_age(
     )
     ages = _by_age.age_columns(table)[0]
     others = [i for i, heading in enumerate(table.header) if heading and i != ages]
+    if len(others) > 1:  # remarks are no rival to a column of numbers
+        others = [i for i in others if any(cell[:1].isdigit() for cell in table.columns[i])]
     position = table.find(column) if column else others[0] if len(others) == 1 else None
     if position is None:
         raise table.lacks(
@@ -73,7 +75,7 @@ def read_policies(
 ) -> dict[str, Policy]:
     """Policies by name, from a table with a ``policy`` column and, optionally, a ``name`` column."""
     recognises = {*_NAME_HEADINGS, *_POLICY_HEADINGS}.__contains__
-    table = read_table(source, recognises, Format(encoding=encoding, sheet=sheet))
+    table = read_table(source, recognises, Format(encoding=encoding, sheet=sheet), of_text=True)
     notations, names = table.find(*_POLICY_HEADINGS), table.find(*_NAME_HEADINGS)
     if notations is None:
         raise table.lacks('column "policy"', "Rename the one that holds the policies.")
@@ -83,7 +85,8 @@ def read_policies(
             policy = Policy.parse(unescaped(text))
         except ValueError as error:
             raise ValueError(f"{table.where(index, notations)}: {error}") from None
-        name = (names is not None and unescaped(table.columns[names][index])) or str(policy)
+        name = " ".join(unescaped(table.columns[names][index]).split()) if names is not None else ""
+        name = name or str(policy)
         if name in policies:
             raise table.error(
                 index,
@@ -95,8 +98,6 @@ def read_policies(
         raise ValueError(f"{table.name} has no policies under its header.")
     if table.notes:
         warn(f"{table.name}: skipped rows {table.notes} as notes; they hold no policy.")
-    if table.guessed_encoding and not "".join(policies).isascii():
-        warn(
-            f"{table.name} is not Unicode, and was read as {table.guessed_encoding}. If names look wrong, pass encoding=."
-        )
+    if not "".join(policies).isascii():
+        _files.warn_of_guess(table.name, table.guessed_encoding)
     return policies

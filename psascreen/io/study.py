@@ -34,7 +34,7 @@ SETTINGS = {
     "search": ("method", *SELECTOR_KEYS, *GENETIC_KEYS, *RUN_KEYS, *LIMIT_KEYS, "certify"),
     "evaluation": ("n", "onset", "follow_up"),
     "tradeoff": ("points", "thresholds"),
-    "sensitivity": ("method", *SELECTOR_KEYS, "generations", "ranges"),
+    "sensitivity": ("method", *SELECTOR_KEYS, "generations", "warm_start", "ranges"),
     "uncertainty": ("draws", "optimize", "distributions"),
     "validation": ("method", "repeats"),
 }
@@ -96,8 +96,10 @@ def build_study(path: Path | None, changes: Mapping[str, Any]) -> Study:
     """The study in ``path``, if any, with ``changes`` laid over it."""
     if path is None:
         return _study(dict(changes), Path(), [])
+    text, guess = _files.decode(path, _files.read_bytes(path), None)
+    _files.warn_of_guess(path, guess)
     try:
-        document = tomllib.loads(_files.decode(path, _files.read_bytes(path), None)[0])
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}.") from None
     if changes.keys() & {"policies", "policy_list"}:

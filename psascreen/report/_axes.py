@@ -16,6 +16,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
 GREY = "#8C8C8C"
 SIZE = (7.2, 4.0)
 _LONGEST_LABEL = 40
+_CHARACTER, _LINE = 0.0115, 0.045  # the size of small text, as shares of an Axes of SIZE
 
 
 def require_matplotlib(module: str = "matplotlib") -> Any:
@@ -28,6 +29,7 @@ def prepared(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#E8E8E8")
+    ax.locator_params(axis="x", nbins=6)
     return ax
 
 
@@ -58,25 +60,39 @@ def name_rows(ax: "Axes", names: Iterable[object]) -> None:
 def name_points(
     ax: "Axes", names: Iterable[object], xs: Iterable[float], ys: Iterable[float]
 ) -> None:
-    """Points that all but coincide share one label."""
+    """Puts each name at the nearest free place beside its point, with a line if that is far."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    spots: list[tuple[float, float, list[str]]] = []
-    for name, x, y in zip(names, xs, ys, strict=True):
-        near = (
-            s
-            for s in spots
-            if abs(s[0] - x) < (right - left) / 40 and abs(s[1] - y) < (top - bottom) / 30
+    spots = [
+        ((x - left) / (right - left), (y - bottom) / (top - bottom))
+        for x, y in zip(xs, ys, strict=True)
+    ]
+    taken = [(x - _CHARACTER / 2, x + _CHARACTER / 2, y) for x, y in spots]
+
+    def is_free(start: float, end: float, y: float) -> bool:
+        inside = start > 0 and end < 1 and _LINE / 2 < y < 1
+        return inside and not any(
+            a < end and start < b and abs(y - other) < 0.9 * _LINE for a, b, other in taken
         )
-        if (spot := next(near, None)) is None:
-            spots.append(spot := (x, y, []))
-        spot[2].append(literal(name))
-    for x, y, labels in spots:
-        side = -1 if x > left + 0.8 * (right - left) else 1
+
+    for name, (x, y) in zip(names, spots, strict=True):
+        label = literal(name)
+        width = _CHARACTER * len(label)
+        places = [
+            (start, start + width, y + lines * _LINE)
+            for lines in (-0.6, 0.6, -1.6, 1.6, -2.6, 2.6, -3.6, 3.6, -4.6, 4.6)
+            for start in (x + _CHARACTER, x - _CHARACTER - width)
+        ]
+        start, end, level = next((place for place in places if is_free(*place)), places[0])
+        taken.append((start, end, level))
+        on_the_right = start > x
+        line = {"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (1 - on_the_right, 0.5)}
         ax.annotate(
-            ", ".join(labels),
-            (x, y),
-            xytext=(6 * side, -9),
-            textcoords="offset points",
+            label,
+            (left + x * (right - left), bottom + y * (top - bottom)),
+            xytext=(start if on_the_right else end, level),
+            textcoords="axes fraction",
             fontsize=8,
-            ha="left" if side > 0 else "right",
+            ha="left" if on_the_right else "right",
+            va="center",
+            arrowprops=line if abs(level - y) > _LINE else None,
         )

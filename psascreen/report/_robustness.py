@@ -30,7 +30,9 @@ def sensitivity(
         rng=study.seed,
         n_threads=n_threads,
         executor=executor,
-        **{key: settings[key] for key in ("ranges", "generations") if key in settings},
+        **{
+            key: settings[key] for key in ("ranges", "generations", "warm_start") if key in settings
+        },
     )
     gaps = table["gap"]
     report.findings.append(

@@ -145,7 +145,8 @@ def optimize(report: Report, study: Study, n_threads: int | None, executor: obje
 
 def tradeoff(report: Report, study: Study, n_threads: int | None, executor: object) -> None:
     published = published_within(study.model.ages, {**ROSS_POLICIES, **TRIAL_POLICIES})
-    marked = study.model.compare(published | dict(study.policies))
+    own = {name: p for name, p in study.policies.items() if p not in published.values()}
+    marked = study.model.compare(published | own)
     for against in "biopsies", "tests":
         curve = tradeoff_curve(
             study.model, against, n_threads=n_threads, **study.settings["tradeoff"]

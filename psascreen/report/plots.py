@@ -258,6 +258,7 @@ def acceptability(curves: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     for (name, curve), style in zip(curves.items(), _axes.styles(), strict=False):
         ax.plot(curve.index, curve.to_numpy(), label=_axes.literal(name), **style)
     ax.set_ylim(-0.02, 1.02)
+    ax.locator_params(axis="x", nbins=4)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
     return ax
@@ -278,5 +279,5 @@ def benefits_and_harms(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axe
         ax.bar_label(bars, [f"{count:,.1f}" for count in counts], padding=3, fontsize=7)
     ax.margins(x=0.08)
     _axes.name_rows(ax, table.index)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=8)
     return ax

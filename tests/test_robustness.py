@@ -1,0 +1,99 @@
+"""One-way sensitivity, and validation out of sample."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psascreen as ps
+from psascreen.analysis import validation
+from tests import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore::psascreen.DataWarning")
+
+
+def test_the_default_analysis_optimises_again_for_the_paper_s_nine_ranges(paper):
+    table = ps.one_way_sensitivity(paper, rng=1)
+    assert len(table) == 9
+    assert table.index[0] == "other_death"  # as in Table 10
+    assert table["gap"].is_monotonic_decreasing
+    assert table["gap"].equals(table["high"] - table["low"])
+    for name, end, value in [
+        ("other_death", "low", 1.2 * paper.other_death),
+        ("biopsy_disutility", "high", 0.01),
+        ("treatment_disutility", "low", 0.24),
+    ]:
+        best = ps.optimize(paper.replace(**{name: value})).qalys
+        assert table.loc[name, end] == pytest.approx(best, abs=1e-9)
+
+
+def test_own_ranges_and_any_selector(paper):
+    ranges = {"pathway.attendance": (1, 0)}
+    table = ps.one_way_sensitivity(
+        paper, ranges, selector=ps.RinottSelector(), generations=3, rng=1
+    )
+    assert table["low"].tolist() == pytest.approx([paper.evaluate(ps.Policy({})).qalys])
+    assert table[["low_setting", "high_setting"]].to_numpy().tolist() == [["0", "1"]]
+
+
+@pytest.mark.parametrize(
+    ("ranges", "message"),
+    [
+        (
+            {"other_death.scale": (1, 4)},
+            r"range of other_death.scale is not valid at x 4: other_death at age",
+        ),
+        ({"biopsy_sensitivity": (0.5, 1.2)}, "biopsy_sensitivity must be"),
+        ({"biopsy_sensitivity": 0.5}, "a pair"),
+        ({"incidense": (0, 1)}, "Did you mean 'incidence'"),
+    ],
+)
+def test_an_invalid_range_is_refused_before_any_search(paper, ranges, message):
+    with pytest.raises(ValueError, match=message):
+        ps.one_way_sensitivity(paper, ranges, generations=10**9)
+
+
+def test_a_repeated_search_gives_the_seed_of_each_run(paper):
+    search = ps.GeneticAlgorithm(paper, selector=ps.PairedSelector())
+    runs = ps.repeat_search(search, 3, generations=30, rng=1)
+    assert runs["policy"].nunique() == 3
+    assert str(search.run(30, rng=runs.loc[2, "seed"]).policy) == runs.loc[2, "policy"]
+
+
+@pytest.mark.parametrize("method", validation.METHODS)
+def test_no_man_is_in_both_parts(method):
+    for men in np.arange(2), np.arange(101):
+        chosen, others = validation._parts(men, method, np.random.default_rng(0))
+        assert len(others) > 0
+        assert sorted([*set(chosen), *others]) == men.tolist()
+        assert len(chosen) == (len(men) if method == "bootstrap" else (len(men) + 1) // 2)
+
+
+def test_optimism_is_positive_and_shrinks_with_more_men(paper):
+    few, many = (
+        ps.validate(paper, cases.synthetic_records(men), repeats=3, rng=1) for men in (60, 5000)
+    )
+    assert few.optimism > 3 * abs(many.optimism)
+    spread = many.policy_spread()
+    assert (spread.loc[60, "tested"], spread.loc[100, "tested"]) == (1, 0)
+
+
+def test_identical_men_leave_no_optimism(paper):
+    pair = (
+        cases.synthetic_records(1).assign(cancer=0),
+        cases.synthetic_records(1, seed=3).assign(cancer=1),
+    )
+    table = pd.concat(
+        [man.assign(id=f"{kind}-{copy}") for kind, man in enumerate(pair) for copy in range(4)]
+    )
+    result = ps.validate(
+        paper, table, options={"initial": [1]}, method="bootstrap", repeats=2, rng=1
+    )
+    assert result.repeats["optimism"].tolist() == pytest.approx([0, 0], abs=1e-12)
+
+
+def test_the_caret_file_can_be_validated():
+    options = {"columns": {"psa": "marker1", "cancer": "status"}}
+    result = ps.validate(
+        ps.Model.us(), cases.public_file("caret_psa.csv"), options=options, repeats=4, rng=1
+    )
+    assert result.optimism > 0
