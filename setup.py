@@ -33,6 +33,7 @@ class BuildWithOpenMP(build_ext):
         for extension in self.extensions:
             extension.extra_compile_args += compile_flags
             extension.extra_link_args += link_flags
+        self.force = True  # objects left by an earlier build may have had other flags
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
@@ -67,7 +68,7 @@ def kernel(name: str) -> Extension:
         [f"psascreen/{name}.pyx", *map(str, c_sources)],
         include_dirs=[str(C_FOLDER)],
         depends=[str(header) for header in sorted(C_FOLDER.rglob("*.h"))],
-        extra_compile_args=FLAGS + SANITIZERS + (["-O1"] if CHECKED else ["-g0"]),
+        extra_compile_args=FLAGS + SANITIZERS + (["-O2"] if CHECKED else ["-g0"]),
         extra_link_args=list(SANITIZERS),
     )
 
@@ -76,7 +77,7 @@ setup(
     cmdclass={"build_ext": BuildWithOpenMP},
     ext_modules=cythonize(
         list(map(kernel, ["_sim", "_exact", "_ga", "_pools", "_platform"])),
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir="build/cython-checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,

@@ -7,8 +7,11 @@ import contextlib
 import functools
 import math
 import os
+import subprocess
 import sys
 import tempfile
+import time
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
@@ -16,22 +19,18 @@ from unittest import mock
 
 import psascreen as ps
 
-from . import workloads
-from .timing import interleaved, ratio, seconds
-from .workloads import THREAD_COUNTS, E
+from .baselines import inputs, simulators
+from .methods import methods
+from .suite import workloads
+from .suite.workloads import THREAD_COUNTS, E
+from .timing import interleaved, ratio, row, seconds
 
 ROUNDS = 15
 MEN = 2_000_000
 
 
-def row(label: str, *cells: str) -> None:
-    print(f"  {label:<46}" + "".join(f"{cell:>24}" for cell in cells), flush=True)
-
-
 def means(model: ps.Model) -> None:
     """Each baseline gives our mean"""
-    from .baselines import inputs, simulators
-
     # With the paper's disutilities, screening moves the mean by only a few standard errors.
     for name, case in {
         "": model,
@@ -66,8 +65,6 @@ def vector_paths(model: ps.Model) -> list[str]:
 
 def baselines(model: ps.Model) -> None:
     """One thread: nanoseconds per man and policy, and speed over (a)"""
-    from .baselines import inputs, simulators
-
     flat = inputs.flatten(model, E)
     guidelines, generation = workloads.guidelines(), workloads.first_generation(model)
     sides = {
@@ -111,8 +108,6 @@ def exact(model: ps.Model) -> None:
 
 def threads(model: ps.Model) -> None:
     """Speed over one thread"""
-    from .baselines import inputs, simulators
-
     flat, search = inputs.flatten(model, E), ps.GeneticAlgorithm(model)
     works = {
         "(a) plain C++": lambda n: simulators.plain_cpp(flat, 300_000, 1, n),
@@ -172,22 +167,70 @@ def pcs(model: ps.Model) -> None:
         row(name, *(ratio(times[p], times[0.7]) for p in levels))
 
 
-def searches(model: ps.Model) -> None:
-    """Whole jobs on all cores: the median of three"""
+def jobs(model: ps.Model) -> None:
+    """Whole analyses on all cores, once each"""
+    for name, preset in {"paper": model, "us": ps.Model.us()}.items():
+        row(f"optimize, {name}", f"{seconds(functools.partial(ps.optimize, preset)):.2f} s")
+        start, best = time.perf_counter(), ps.optimize(preset, certify=True)
+        gap = f"within {best.upper_bound - best.value:.5f}"
+        row(f"optimize with certify, {name}", f"{time.perf_counter() - start:.1f} s", gap)
+    row("one_way_sensitivity", f"{seconds(lambda: ps.one_way_sensitivity(model, rng=1)):.1f} s")
+    row("10,000 draws x 8 policies", f"{seconds(lambda: workloads.uncertain(model, 10_000)):.1f} s")
+    for draws in 1000, 4000:
+        tracemalloc.start()
+        held = workloads.uncertain(model, draws).draws.memory_usage(deep=True).sum()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(
+            f"{draws:,} draws x 8 policies, memory",
+            f"peak {peak / 1e6:.1f} MB",
+            f"result {held / 1e6:.1f} MB",
+        )
+
+
+def pathways(model: ps.Model) -> None:
+    """Attendance, a second test and three biopsies: time as a multiple of the paper's pathway"""
+    second_test = ps.SecondTest(sensitivity=0.9, specificity=0.5)
+    full = model.replace(
+        pathway=ps.Pathway(attendance=0.8, second_test=second_test, max_biopsies=3)
+    )
+    thresholds = workloads.random_thresholds(model, 20_000)
     works = {
-        "2,000 generations, default": lambda: ps.GeneticAlgorithm(model).run(rng=1),
-        "2,000 generations, exact": lambda: ps.GeneticAlgorithm(
-            model, selector=ps.ExactSelector()
-        ).run(rng=1),
+        "simulate policy E": lambda m: m.simulate(E, MEN, rng=1, n_threads=1),
+        "model.qalys": lambda m: m.qalys(thresholds, n_threads=1),
     }
     for name, work in works.items():
-        row(name, f"{median(seconds(work) for _ in range(3)):.2f} s")
+        times = interleaved(
+            {"paper": functools.partial(work, model), "full": functools.partial(work, full)}, ROUNDS
+        )
+        row(name, ratio(times["full"], times["paper"]))
+
+
+def importing(model: ps.Model) -> None:
+    """import psascreen, after numpy and pandas"""
+    script = (
+        "import numpy, pandas, time; t = time.perf_counter(); import psascreen;"
+        " print(time.perf_counter() - t)"
+    )
+    times = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(ROUNDS)]
+    row("median", f"{median(times):.3f} s")
 
 
 def main() -> None:
     ps.show_config()
     print(f"Ratios are medians over interleaved rounds, with quartiles. Cores: {workloads.CORES}.")
-    for section in means, baselines, exact, threads, scaling, pcs, searches:
+    for section in (
+        means,
+        baselines,
+        exact,
+        threads,
+        scaling,
+        pcs,
+        pathways,
+        methods,
+        jobs,
+        importing,
+    ):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(f"\n{section.__doc__}")
             section(ps.Model.paper())

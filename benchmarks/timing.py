@@ -27,3 +27,7 @@ def ratio(slow: list[float], fast: list[float], scale: float = 1) -> str:
     )
     digits = 2 if median < 10 else 1 if median < 100 else 0
     return f"{median:.{digits}f}x ({low:.{digits}f}-{high:.{digits}f})"
+
+
+def row(label: str, *cells: str) -> None:
+    print(f"  {label:<46}" + "".join(f"{cell:>24}" for cell in cells), flush=True)

@@ -6,9 +6,9 @@ PSA-threshold based prostate cancer screening policies", Health Care Management 
 The public API is the names in ``__all__``; the modules that they live in are not part of it.
 """
 
-from psascreen._config import show_config
+from psascreen._base._config import show_config
+from psascreen._base._warnings import DataWarning
 from psascreen._version import __version__
-from psascreen._warnings import DataWarning
 from psascreen.analysis.accuracy import ROC, psa_distribution, roc
 from psascreen.analysis.calibration import Calibration, CalibrationError, Target, calibrate
 from psascreen.analysis.distributions import distribution

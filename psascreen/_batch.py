@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from psascreen import _checks
-from psascreen._types import FloatArray
+from psascreen._base import _checks
+from psascreen._base._types import FloatArray
 from psascreen.policy import Policy
 
 Policies: TypeAlias = Mapping[Any, Policy] | Iterable[Policy]

@@ -3,8 +3,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from psascreen._base._types import FloatArray
 from psascreen._pools import Pools
-from psascreen._types import FloatArray
 
 class Chain:
     n_states: int

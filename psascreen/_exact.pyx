@@ -145,7 +145,8 @@ def follow(
                 flows[k, flow.METASTASES, age] = spreads
                 flows[k, flow.CANCER_DEATHS, age] = metastatic * lives * hazards[4, age]
                 flows[k, flow.OTHER_DEATHS, age] = (
-                    healthy * hazards[0, age] + (undetected + treated + metastatic) * hazards[2, age]
+                    healthy * hazards[0, age]
+                    + (undetected + treated + metastatic) * hazards[2, age]
                 )
                 flows[k, flow.OVERDIAGNOSED, age] = found * prospects[age, 0]
                 flows[k, flow.PROGRESSIVE, age] = found * prospects[age, 1]

@@ -1,4 +1,4 @@
-from psascreen._types import FloatArray, IntArray
+from psascreen._base._types import FloatArray, IntArray
 
 class Pools:
     cumulative: FloatArray

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from psascreen._checks import MOST_MEN
-from psascreen._types import FloatArray, IntArray
+from psascreen._base._checks import MOST_MEN
+from psascreen._base._types import FloatArray, IntArray
 
 #: (observations so far, how many more of each system) -> [system][sum, sum of squares]
 DrawApart = Callable[[int, IntArray], FloatArray]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from psascreen._types import BoolArray, FloatArray, IntArray
+from psascreen._base._types import BoolArray, FloatArray, IntArray
 from psascreen.io._records import Records
 
 READINGS_PER_YEAR = 2
@@ -56,7 +56,8 @@ def interpolate(records: Records, method: str) -> Readings:
     counts = (ticks[last] - ticks[first] + _SLACK).astype(np.int64) // _TICKS_PER_READING + 1
     if counts.sum() > MOST_READINGS:
         raise ValueError(
-            f"{records.name} spans {counts.sum():,} half-years, over the limit of {MOST_READINGS:,}."
+            f"{records.name} spans {counts.sum():,} half-years, over the limit of"
+            f" {MOST_READINGS:,}."
         )
     man, place = _expand(counts)
     at = ticks[first][man] + place * _TICKS_PER_READING

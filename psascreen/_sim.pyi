@@ -3,8 +3,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from psascreen._base._types import FloatArray, IntArray, Key
 from psascreen._pools import Pools
-from psascreen._types import FloatArray, IntArray, Key
 
 BLOCK_SIZE: int
 N_AGE_SLOTS: int

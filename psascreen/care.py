@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, fields
 
-from psascreen import _checks
-from psascreen._value import Value
+from psascreen._base import _checks
+from psascreen._base._value import Value
 
 MOST_BIOPSIES = 20
 LONGEST_WAIT = 20

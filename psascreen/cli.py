@@ -13,9 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from psascreen import _config, _extras
 from psascreen._arguments import build_parser, study_changes
-from psascreen._warnings import DataWarning
+from psascreen._base import _config, _extras
+from psascreen._base._warnings import DataWarning
 from psascreen.io._atomic import write_text
 from psascreen.io._example import write_example
 from psascreen.io.export import write_csv
@@ -52,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif arguments.command == "init":
             study, *data = write_example(arguments.folder)
             print(
-                f"Wrote {study}, and synthetic example data: {', '.join(path.name for path in data)}"
+                f"Wrote {study}, and synthetic example data:"
+                f" {', '.join(path.name for path in data)}"
             )
             print(f"Next: psascreen run {study}")
         else:
@@ -123,7 +124,7 @@ def _data_notes() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield notes
 
 

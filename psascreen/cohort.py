@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from psascreen import _checks, _config, _patients
+from psascreen._base import _checks, _config
+from psascreen._base._seeds import draw_key, seeded
+from psascreen._base._types import FloatArray, RNGLike
+from psascreen._base._value import Value
 from psascreen._batch import Policies, as_thresholds, checked_thresholds, named
-from psascreen._engine import Engine, Scorer, mean_and_se
-from psascreen._group import MEASURES
-from psascreen._seeds import draw_key, seeded
-from psascreen._types import FloatArray, RNGLike
-from psascreen._value import Value
+from psascreen._engine import _patients
+from psascreen._engine._engine import Engine, Scorer, mean_and_se
+from psascreen._engine._group import MEASURES
 from psascreen.objective import QALYS, Objective
 from psascreen.outcomes import Outcomes, SimulatedOutcomes
 from psascreen.policy import Policy
@@ -150,7 +151,7 @@ class Cohort(Value, ABC):
             measures, moments = engine.simulated(thresholds, n, draw_key(generator), n_threads)
             totals = measures.sum(axis=2)
             qalys, gain = (
-                np.array([mean_and_se(*pair, n) for pair in half]).T
+                np.array([mean_and_se(total, squares, n) for total, squares in half]).T
                 for half in (moments[:, :2], moments[:, 2:])
             )
             extra = {"gain": gain[0], "se": qalys[1], "gain_se": gain[1]}

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks, _config, _ga
+from psascreen import _ga
+from psascreen._base import _checks, _config
+from psascreen._base._seeds import draw_key, seeded
+from psascreen._base._types import FilePath, FloatArray, IntArray, Key, RNGLike
+from psascreen._base._value import FrozenMapping, TableField, Value
 from psascreen._batch import Policies, named
-from psascreen._checkpoint import Checkpoint, Progress, Round
-from psascreen._seeds import draw_key, seeded
-from psascreen._types import FilePath, FloatArray, IntArray, Key, RNGLike
-from psascreen._value import FrozenMapping, TableField, Value
 from psascreen.cohort import Cohort, checked_cohort
+from psascreen.io._checkpoint import Checkpoint, Progress, Round
 from psascreen.objective import QALYS, Objective
 from psascreen.policy import ROSS_POLICIES, Policy, search_space
 from psascreen.selection import KernelSelector, RinottSelector, Selection, Selector

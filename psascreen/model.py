@@ -8,14 +8,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks, presets
-from psascreen._ages import AgeTable, ByAgeField, age_specific, describe_ages
-from psascreen._engine import Engine
-from psascreen._group import Group
-from psascreen._types import FloatArray
-from psascreen._valuation import TreatmentValues, outcome_weights
-from psascreen._value import FrozenMapping
-from psascreen._warnings import warn
+from psascreen import presets
+from psascreen._base import _checks
+from psascreen._base._ages import AgeTable, ByAgeField, age_specific, describe_ages
+from psascreen._base._types import FloatArray
+from psascreen._base._value import FrozenMapping
+from psascreen._base._warnings import warn
+from psascreen._engine._engine import Engine
+from psascreen._engine._group import Group
+from psascreen._engine._valuation import TreatmentValues, outcome_weights
 from psascreen.care import Costs, Pathway, Treatment
 from psascreen.cohort import Cohort
 from psascreen.objective import OUTCOMES

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from psascreen import _checks
-from psascreen._value import FrozenMapping, Value
+from psascreen._base import _checks
+from psascreen._base._value import FrozenMapping, Value
 
 #: The outcomes that add up over men and ages, and so can be weighted.
 OUTCOMES = (

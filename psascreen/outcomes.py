@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._group import MEASURES
-from psascreen._types import FloatArray
-from psascreen._value import Value, read_only
+from psascreen._base import _checks
+from psascreen._base._types import FloatArray
+from psascreen._base._value import Value, read_only
+from psascreen._engine._group import MEASURES
 from psascreen.policy import Policy
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class _Total:
     def __set_name__(self, owner: type, name: str) -> None:
         self._row = MEASURES.index(name.removeprefix("_"))
 
-    def __get__(self, outcomes: "Outcomes", owner: type) -> float:
+    def __get__(self, outcomes: "Outcomes | None", owner: type) -> float:
         if outcomes is None:
             return self  # type: ignore[return-value]
         return float(outcomes._measures[self._row].sum())
@@ -94,6 +94,16 @@ class Outcomes(Value):
 
     def __post_init__(self) -> None:
         self._set(_measures=read_only(self._measures))
+
+    def _arguments(self) -> dict[str, Any]:
+        # By name, so that a saved file does not depend on the order of the measures.
+        by_name = dict(zip(MEASURES, self._measures, strict=True))
+        return super()._arguments() | {"measures": by_name}
+
+    @classmethod
+    def _restore(cls, arguments: dict[str, Any]) -> Self:
+        measures = np.array([arguments["measures"][name] for name in MEASURES], dtype=float)
+        return super()._restore(arguments | {"measures": measures})
 
     @property
     def cost(self) -> float:

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psascreen import _checks
-from psascreen._ages import DASH, describe_ages
-from psascreen._types import FloatArray
-from psascreen._value import FrozenMapping, Value
+from psascreen._base import _checks
+from psascreen._base._ages import DASH, describe_ages
+from psascreen._base._types import FloatArray
+from psascreen._base._value import FrozenMapping, Value
 
 _NO_SCREENING = "No screening"
 _AGES = re.compile(
@@ -56,7 +56,7 @@ class Policy(Value):
         self._set(_thresholds={age: x for age, x in tests if x < math.inf})
 
     @classmethod
-    def uniform(cls, first_age: int, last_age: int, threshold: float, *, every: int = 1) -> Self:
+    def uniform(cls, first_age: int, last_age: int, threshold: float, every: int = 1) -> Self:
         """Test ``every`` so many years with one threshold; both ends are included."""
         first_age = _checks.age("first_age", first_age)
         last_age = _checks.whole("last_age", last_age, first_age, _checks.OLDEST_AGE)
@@ -121,18 +121,14 @@ class Policy(Value):
     def __getitem__(self, age: int) -> float:
         return self._thresholds.get(age, math.inf)
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._thresholds)
-
-    def __len__(self) -> int:
-        return len(self._thresholds)
+    __iter__ = None  # or Python would count through __getitem__ for ever
 
     def __str__(self) -> str:
         if self._notation:
             return self._notation
         clauses = (
             _write_clause(_as_spans(list(ages)), threshold)
-            for threshold, ages in itertools.groupby(self, self.__getitem__)
+            for threshold, ages in itertools.groupby(self.ages, self.__getitem__)
         )
         return "; ".join(clauses) or _NO_SCREENING
 

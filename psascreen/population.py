@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from psascreen import _checks
-from psascreen._ages import describe_ages
-from psascreen._engine import Engine
-from psascreen._types import FloatArray
-from psascreen._value import FrozenMapping
+from psascreen._base import _checks
+from psascreen._base._ages import describe_ages
+from psascreen._base._types import FloatArray
+from psascreen._base._value import FrozenMapping
+from psascreen._engine._engine import Engine
 from psascreen.cohort import Cohort
 from psascreen.model import Model
 from psascreen.objective import OUTCOMES

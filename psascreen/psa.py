@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from psascreen import _checks
+from psascreen._base import _checks
+from psascreen._base._types import BoolArray, FloatArray, IntArray
+from psascreen._base._value import Value, read_only
+from psascreen._base._warnings import warn
 from psascreen._pools import Pools
 from psascreen._readings import Readings, interpolate
-from psascreen._types import BoolArray, FloatArray, IntArray
-from psascreen._value import Value, read_only
-from psascreen._warnings import warn
 from psascreen.io._records import Ledger, read_records, read_transitions
 from psascreen.io._table import Format, Source
 
@@ -209,7 +209,7 @@ class PSABins(Value):
         return self._pool((int(bool(cancer)), int(band), int(interval)))
 
     def summary(self) -> pd.DataFrame:
-        """The rows read, and all that was dropped, altered or borrowed, with the reason and a count."""
+        """The rows read, and all that was dropped, altered or borrowed, with reasons and counts."""
         rows = list(self._ledger)
         for bin, lenders in self._lenders.items():
             places = " and ".join(map(self._place, lenders))

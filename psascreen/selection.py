@@ -8,12 +8,13 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psascreen import _checks, _config, _ranking
+from psascreen import _ranking
+from psascreen._base import _checks, _config
+from psascreen._base._seeds import draw_key, seeded
+from psascreen._base._types import FloatArray, IntArray, Key, RNGLike
+from psascreen._base._value import Value, read_only
 from psascreen._batch import Policies, as_thresholds, named
-from psascreen._engine import Scorer
-from psascreen._seeds import draw_key, seeded
-from psascreen._types import FloatArray, IntArray, Key, RNGLike
-from psascreen._value import Value, read_only
+from psascreen._engine._engine import Scorer
 from psascreen.cohort import Cohort, checked_cohort
 from psascreen.objective import QALYS, Objective
 from psascreen.policy import Policy

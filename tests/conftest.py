@@ -4,7 +4,8 @@ import pytest
 from hypothesis import settings
 
 import psascreen as ps
-from psascreen import _config, _platform
+from psascreen import _platform
+from psascreen._base import _config
 from tests import cases
 
 os.environ["MPLBACKEND"] = "Agg"

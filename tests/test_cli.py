@@ -49,8 +49,8 @@ def test_optimize_shows_the_genetic_the_best_and_the_simplest_policy_beside_ross
     ]
     e = paper.evaluate(ps.ROSS_POLICIES["E"])
     assert (
-        f"E {e.qalys:.4f} +{table.loc['E', 'gain']:.4f} {1000 * e.tests:,.1f} {1000 * e.biopsies:.1f}"
-        in out
+        f"E {e.qalys:.4f} +{table.loc['E', 'gain']:.4f} {1000 * e.tests:,.1f}"
+        f" {1000 * e.biopsies:.1f}" in out
     )
     saved = ps.load("out.json")
     assert saved["genetic"] == ps.GeneticAlgorithm(paper).run(20, rng=1)
@@ -62,12 +62,13 @@ def test_optimize_shows_the_genetic_the_best_and_the_simplest_policy_beside_ross
 )
 def test_optimize_offers_every_selector(run, method):
     run(f"optimize --method {method} --generations 2 --ages 55-60 --thresholds 3,4 --save out.json")
-    assert set(ps.load("out.json")["genetic"].policy) <= set(range(55, 61))
+    assert set(ps.load("out.json")["genetic"].policy.ages) <= set(range(55, 61))
 
 
 def test_optimize_keeps_to_a_committee_s_limits(run, paper):
     out, _ = run(
-        "optimize --max-tests 2 --min-interval 4 --ages 50-60 --thresholds 3,4 --certify --save o.json"
+        "optimize --max-tests 2 --min-interval 4 --ages 50-60 --thresholds 3,4 --certify --save"
+        " o.json"
     )
     limits = {"max_tests": 2, "min_interval": 4, "ages": (50, 60), "thresholds": [3, 4]}
     assert ps.load("o.json")["optimum"] == ps.optimize(paper, **limits, certify=True)
@@ -84,7 +85,8 @@ def test_a_seed_is_printed_that_repeats_the_run(run):
 def test_flags_set_the_model(run):
     Path("life.txt").write_text("age;male qx;female qx\n40-69;0,2;0,1\n70-100;0,9;0,8\n")
     run(
-        "evaluate '50-75: 4.0' --preset us --life-table life.txt --sex male --onset 40-60 --set discount_rate=.03"
+        "evaluate '50-75: 4.0' --preset us --life-table life.txt --sex male --onset 40-60"
+        " --set discount_rate=.03"
         """ --set pathway.attendance=0.8 --set 'incidence={"40+" = 0.01}' --save out.json"""
     )
     expected = ps.Model.us().replace(
@@ -274,7 +276,10 @@ def test_a_report_without_matplotlib_is_refused_before_the_work(run, monkeypatch
 
 
 def test_ctrl_c_prints_and_saves_the_best_policy_so_far(tmp_path):
-    command = f"{sys.executable} -m psascreen optimize --generations 999999 --checkpoint c.json --save out.json"
+    command = (
+        f"{sys.executable} -m psascreen optimize --generations 999999 --checkpoint c.json --save"
+        " out.json"
+    )
     with subprocess.Popen(
         command.split(),
         cwd=tmp_path,

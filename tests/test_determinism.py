@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import psascreen as ps
-from psascreen import _config, _sim
+from psascreen import _sim
+from psascreen._base import _config
 from tests import cases
 
 

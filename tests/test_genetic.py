@@ -171,7 +171,7 @@ def test_the_noise_filter_drops_idle_tests_and_keeps_useful_ones(paper):
     useful = dict.fromkeys(range(50, 71), 2.0)
     noisy = ps.Policy(useful | {41: 500, 95: 8, 99: 0, 100: 3})
     filtered = ps.filter_noise(paper, noisy, rng=1)
-    assert set(range(53, 68)) <= set(filtered) <= set(useful)
+    assert set(range(53, 68)) <= set(filtered.ages) <= set(useful)
     assert paper.evaluate(filtered).qalys > paper.evaluate(noisy).qalys - 0.001
 
 

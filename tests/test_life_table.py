@@ -1,4 +1,5 @@
 """The publishers' layouts. The numbers are made up; only the layouts are theirs."""
+# ruff: noqa: E501  # their lines are long
 
 import math
 

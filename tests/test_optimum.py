@@ -35,9 +35,9 @@ def fewest_blocks(tests):
 
 def keeps_to(policy, ages=(0, 120), min_interval=1, max_tests=math.inf, blocks=None):
     return (
-        all(ages[0] <= age <= ages[1] for age in policy)
-        and all(b - a >= min_interval for a, b in itertools.pairwise(policy))
-        and len(policy) <= max_tests
+        all(ages[0] <= age <= ages[1] for age in policy.ages)
+        and all(b - a >= min_interval for a, b in itertools.pairwise(policy.ages))
+        and len(policy.ages) <= max_tests
         and (blocks is None or fewest_blocks(list(policy.items())) <= blocks)
     )
 
@@ -131,7 +131,7 @@ def test_the_paper_s_search_ends_within_0_012_of_the_optimum(paper):
 def test_where_thresholds_tie_there_is_no_test(paper, small):
     assert ps.optimize(paper, thresholds=[1000]).policy == ps.Policy({})
     assert ps.optimize(small.replace(incidence=0, biopsy_disutility=0)).policy == ps.Policy({})
-    assert len(ps.optimize(paper, thresholds=[0]).policy) == 1  # everyone is biopsied at once
+    assert len(ps.optimize(paper, thresholds=[0]).policy.ages) == 1  # everyone is biopsied at once
 
 
 def test_more_blocks_and_more_tests_never_do_worse(paper):

@@ -10,7 +10,8 @@ import pytest
 import threadpoolctl
 
 import psascreen as ps
-from psascreen import _config, _platform
+from psascreen import _platform
+from psascreen._base import _config
 
 PRELUDE = "import psascreen as ps\nmodel, E = ps.Model.paper(), ps.ROSS_POLICIES['E']\n"
 needs_openmp = pytest.mark.skipif(not _platform.openmp_version(), reason="built without OpenMP")

@@ -122,9 +122,10 @@ def test_ten_and_ten_generations_equal_twenty(paper, tmp_path, selector):
 def test_a_search_resumes_after_kill_9(paper, tmp_path):
     script = f"""
 import os, psascreen as ps
-ps._checkpoint._LEAST_SECONDS_APART = ps._checkpoint._TIME_PER_WRITE = 0
+ps.io._checkpoint._LEAST_SECONDS_APART = ps.io._checkpoint._TIME_PER_WRITE = 0
 kill = lambda generation: generation.number == 10 and os.kill(os.getpid(), 9)
-ps.GeneticAlgorithm(ps.Model.paper()).run(20, rng=1, checkpoint={str(tmp_path / "c")!r}, callback=kill)
+search = ps.GeneticAlgorithm(ps.Model.paper())
+search.run(20, rng=1, checkpoint={str(tmp_path / "c")!r}, callback=kill)
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -signal.SIGKILL
     search, resumed = ps.GeneticAlgorithm(paper), []

@@ -52,7 +52,9 @@ FORMS = {
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "untidy header": CLEAN.replace(HEADER, " ID , Age (years),PSA (ng/mL) ,CANCER,Clinic"),
-    "title and notes": f"PSA by id, age and cancer\n\n{CLEAN}\nSource: lab, 2020\n* rounded, see text\nEnd\n",
+    "title and notes": (
+        f"PSA by id, age and cancer\n\n{CLEAN}\nSource: lab, 2020\n* rounded, see text\nEnd\n"
+    ),
     "empty rows": CLEAN.replace("\n", "\n\n,,,,\n"),
     "unsorted": "\n".join([HEADER, *ROWS[::-2], *ROWS[::2]]),
     "two exports joined": "\n".join([HEADER, *ROWS[:2], HEADER, *ROWS[2:]]),
@@ -183,27 +185,8 @@ HEADERS = [
     "Year Age mx",
     "name,policy",
 ]
-CELLS = st.sampled_from(
-    [
-        "",
-        "0",
-        "1",
-        "50",
-        "51",
-        "40-44",
-        "85+",
-        "1,5",
-        "0.01",
-        "<0.1",
-        "1e400",
-        "NA",
-        "yes",
-        '"',
-        "5%",
-        "50: 4",
-    ]
-    + ["31/02/2000", "2000-01-01", "1950-01-01", "0001-01-01", "Male", "Total", "\0"]
-) | st.text(max_size=4)
+NUMBERS = "|0|1|50|51|40-44|85+|1,5|0.01|<0.1|1e400|5%|31/02/2000|2000-01-01|1950-01-01|0001-01-01"
+CELLS = st.sampled_from(f'{NUMBERS}|NA|yes|"|50: 4|Male|Total|\0'.split("|")) | st.text(max_size=4)
 LINES = st.builds(str.join, st.sampled_from(",,,; \t"), st.lists(CELLS, max_size=5))
 TABLES = st.builds(
     lambda head, rows: "\n".join([head, *rows]),

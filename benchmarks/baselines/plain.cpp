@@ -37,7 +37,10 @@ extern "C" void simulate(const double *thresholds, const double *rates, const do
                 }
                 qalys += state == T ? 1 - epsilon : state == M ? 1 - gamma : 1;
                 const bool cancer = state != NC;
-                const double next = state == NC ? w[t] : state == C ? e[t] : state == T ? b[t] : z[t];
+                const double next = state == NC  ? w[t]
+                                    : state == C ? e[t]
+                                    : state == T ? b[t]
+                                                 : z[t];
                 const double u = uniform();
                 if (u < d[t])
                     state = D;

@@ -3,6 +3,8 @@
 #ifndef PSASCREEN_FLOWS_H
 #define PSASCREEN_FLOWS_H
 
+#define AGE_SLOTS 128 /* room for the ages 0 to 120, and for "never" */
+
 enum {
     TESTS,
     SECOND_TESTS,

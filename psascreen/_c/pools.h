@@ -43,8 +43,9 @@ static inline double share_below(const PoolTables *pools, int source, int row, d
     return (double)found / (double)size;
 }
 
-static __attribute__((noinline, unused)) const double *
-search_shares(const PoolTables *pools, int source, double threshold, double *shares) {
+static __attribute__((noinline, unused)) const double *search_shares(const PoolTables *pools,
+                                                                     int source, double threshold,
+                                                                     double *shares) {
     for (int row = 0; row < 2 * pools->stride; row++)
         shares[row] = share_below(pools, source, row, threshold, 1);
     return shares;
@@ -61,8 +62,8 @@ static inline int64_t grid_point(double threshold) {
 }
 
 /* The share of each row's pool at or below a threshold. May be written to `spare`. */
-static inline const double *shares_not_raised(const PoolTables *pools, int source,
-                                              double threshold, double *spare) {
+static inline const double *shares_not_raised(const PoolTables *pools, int source, double threshold,
+                                              double *spare) {
     int64_t point = grid_point(threshold);
     if (__builtin_expect(pools->grid_thresholds[point] != threshold, 0))
         return search_shares(pools, source, threshold, spare);

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from psascreen._types import BoolArray, IntArray
+from psascreen._base._types import BoolArray, IntArray
 from psascreen.analysis._limits import Limits, block_numbers
 from psascreen.analysis._recursion import Recursion
 from psascreen.analysis._search import first_best
@@ -33,14 +33,16 @@ def best_blocks(system: Recursion, limits: Limits, guide: IntArray) -> IntArray:
     )
     blocks = _blocks(limits, near, max(_LONGEST_INTERVAL, limits.min_interval), system.n_ages)
     for count in range(2, (limits.blocks or 1) + 1):
-        allowed, start = dataclasses.replace(limits, blocks=count), None
-        while not np.array_equal(policy, start):
+        allowed, improved = dataclasses.replace(limits, blocks=count), True
+        while improved:
             start = policy
             for dropped in range(count + 1):  # block 0 is the ages without a test
                 numbers = block_numbers(policy[np.newaxis], system.no_test)[0]
                 if dropped <= numbers.max():
                     base = np.where(numbers == dropped, system.no_test, policy)
                     policy = _repainted(system, allowed, policy, base, blocks)
+            before, after = system.gains(np.array([start, policy]))
+            improved = after > before + system.tie
     return policy
 
 

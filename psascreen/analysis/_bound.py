@@ -13,14 +13,14 @@ policy. Which vectors are merged decides only how tight the bound is, never whet
 
 import numpy as np
 
-from psascreen._types import FloatArray, IntArray
+from psascreen._base._types import FloatArray, IntArray
 from psascreen.analysis._recursion import Recursion
 
 _ENTRIES = 1_800_000  # of candidate vectors at one age; sets the time and the memory
 _WITNESSES = 256
 _FEW = 64  # vectors that are not worth merging
-_TOLERANCE = 1e7  # times the size of a tie: how much a merge may raise one of the best vectors
-_SLACK = 0.3  # a poorer vector may also be raised by this share of its distance from the best
+_TOLERANCE = 2e6  # times the size of a tie: how much a merge may raise one of the best vectors
+_SLACK = 0.45  # a poorer vector may also be raised by this share of its distance from the best
 _ROUNDING = 1e4  # times the size of a tie: far more than the arithmetic can lose
 
 
@@ -83,7 +83,8 @@ def _merged(
         )
 
     own, mass = promise(values), states.mean(axis=0)
-    top, starts, settled = own.max(), np.array([0]), []
+    top, starts = own.max(), np.array([0])
+    settled: list[FloatArray] = []
     while True:
         highest = np.maximum.reduceat(values, starts)
         widths = highest - np.minimum.reduceat(values, starts)

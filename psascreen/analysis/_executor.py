@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeVar
 
-from psascreen import _checks, _config
+from psascreen._base import _checks, _config
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psascreen._types import BoolArray, IntArray
+from psascreen._base._types import BoolArray, IntArray
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from psascreen import _checks
-from psascreen._ages import AgeTable
+from psascreen._base import _checks
+from psascreen._base._ages import AgeTable
 from psascreen.cohort import Cohort
 from psascreen.model import AGE_SPECIFIC, PARAMETERS, Model
 from psascreen.population import Population, members

@@ -9,10 +9,10 @@ import itertools
 
 import numpy as np
 
-from psascreen import _flows as flow
-from psascreen._engine import Scorer
-from psascreen._group import Group
-from psascreen._types import FloatArray, IntArray
+from psascreen._base._types import FloatArray, IntArray
+from psascreen._engine import _flows as flow
+from psascreen._engine._engine import Scorer
+from psascreen._engine._group import Group
 
 
 class Recursion:
@@ -70,7 +70,7 @@ class _Part:
         self._raised = np.stack(list(map(self._chances, limits)), axis=2)
 
     def _chances(self, thresholds: FloatArray) -> FloatArray:
-        """[source][threshold][status][next interval][interval]: of going there, and being raised."""
+        """[source][threshold][status][next interval][interval]: of going there with PSA raised."""
         pools, intervals = self._group.pools, self._group.pools.n_intervals
         n_sources, rows, stride = pools.cumulative.shape
         below = np.empty((n_sources, len(thresholds), rows))
@@ -92,7 +92,9 @@ class _Part:
         same = values.reshape(n, len(self._waiting), 2, -1).transpose(1, 2, 0, 3)
         onward = np.concatenate([same[1:], np.zeros_like(same[:1])])
         waiting, hit = self._waiting[:, None, None, None], self._hit[..., None, None]
-        untested = by_last_status(np.where(waiting, onward, same)) @ self._moves[group.source[age]]
+        untested: FloatArray = (
+            by_last_status(np.where(waiting, onward, same)) @ self._moves[group.source[age]]
+        )
         if not may_test:
             return untested.transpose(2, 0, 1, 3).reshape(1, n, -1)
 
@@ -102,8 +104,10 @@ class _Part:
             group.rules["attends"] * group.rules["has_second_test"] * worth[flow.SECOND_TESTS]
         )
         if_raised = (second_test + self._goes_on[:, None, None] * (biopsied - same)) * ~waiting
-        pulled = by_last_status(if_raised) @ self._raised[group.source[age]][:, self._repeat]
+        pulled: FloatArray = (
+            by_last_status(if_raised) @ self._raised[group.source[age]][:, self._repeat]
+        )
         pulled += untested
         if test := group.rules["attends"] * worth[flow.TESTS]:
             pulled[:-1] += by_last_status(np.broadcast_to(test * ~waiting, same.shape))
-        return pulled.transpose(0, 3, 1, 2, 4).reshape(len(pulled), n, -1)  # type: ignore[no-any-return]
+        return pulled.transpose(0, 3, 1, 2, 4).reshape(len(pulled), n, -1)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from psascreen._types import FloatArray, IntArray
+from psascreen._base._types import FloatArray, IntArray
 from psascreen.analysis._limits import Limits
 from psascreen.analysis._recursion import Recursion
 
@@ -179,7 +179,7 @@ def _neighbours(limits: Limits, policy: IntArray) -> Iterator[IntArray]:
     tests = np.flatnonzero(policy != no_test)
     if limits.max_tests is None and limits.min_interval == 1:
         return
-    for age in tests:  # a limit may forbid adding a test, but not moving one
+    for age in tests.tolist():  # a limit may forbid adding a test, but not moving one
         without = np.where(np.arange(len(policy)) == age, no_test, policy)
         yield every_change(without, range(max(age - 2, window.start), min(age + 3, window.stop)))
     for (first, last), shift in itertools.product(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._types import FloatArray
-from psascreen._value import TableField, Value
+from psascreen._base import _checks
+from psascreen._base._types import FloatArray
+from psascreen._base._value import TableField, Value
 from psascreen.cohort import Cohort, checked_cohort
 from psascreen.population import members
 from psascreen.psa import Bin

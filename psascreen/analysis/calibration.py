@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._types import FloatArray
-from psascreen._value import FrozenMapping, TableField, Value
+from psascreen._base import _checks
+from psascreen._base._types import FloatArray
+from psascreen._base._value import FrozenMapping, TableField, Value
 from psascreen.analysis._parameters import with_values
 from psascreen.cohort import Cohort, checked_cohort
 
@@ -132,12 +132,16 @@ def calibrate(
             ) from error
         return values, candidate, np.array(fitted)
 
+    def misses(position: FloatArray) -> FloatArray:
+        scaled: FloatArray = (attempt(position)[2] - wanted) / tolerance
+        return scaled
+
     solution = least_squares(
-        lambda position: (attempt(position)[2] - wanted) / tolerance,
+        misses,
         1 + (first - low) / (high - low),
         jac="3-point",
         bounds=(1, 2),
-        diff_step=_STEP,
+        diff_step=np.full(len(low), _STEP),
         ftol=1e-6,
         max_nfev=_checks.whole("max_steps", max_steps, 1),
     )
@@ -149,12 +153,16 @@ def calibrate(
     residuals["met"] = np.abs(fitted - wanted) <= tolerance
     result = Calibration(model=best, parameters=values, residuals=residuals)
     if not solution.success:
-        message = f"The calibration did not converge in {max_steps} steps. Raise max_steps or give start=."
+        message = (
+            f"The calibration did not converge in {max_steps} steps. Raise max_steps or give"
+            " start=."
+        )
         raise CalibrationError(message, result)
     if missed := [name for name, met in zip(targets, residuals["met"], strict=True) if not met]:
         raise CalibrationError(
-            f"The calibration did not converge on {', '.join(map(repr, missed))}: the closest fit is"
-            " outside the tolerance. Widen the bounds or give start=; the error's result has the fit.",
+            f"The calibration did not converge on {', '.join(map(repr, missed))}: the closest fit"
+            " is outside the tolerance. Widen the bounds or give start=; the error's result has"
+            " the fit.",
             result,
         )
     return result

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from psascreen import _checks
+from psascreen._base import _checks
 
 FAMILIES = ("beta", "gamma", "lognormal", "normal")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
+from psascreen._base import _checks
 
 _COLLINEAR = 1e-9  # ICERs this close, relatively, are equal
 

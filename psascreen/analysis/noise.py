@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from psascreen import _checks, _config
-from psascreen._engine import mean_and_se
-from psascreen._seeds import draw_key, seeded
-from psascreen._types import FloatArray, RNGLike
+from psascreen._base import _checks, _config
+from psascreen._base._seeds import draw_key, seeded
+from psascreen._base._types import FloatArray, RNGLike
+from psascreen._engine._engine import mean_and_se
 from psascreen.cohort import Cohort, checked_cohort
 from psascreen.objective import QALYS, Objective
 from psascreen.policy import Policy

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks, _config
-from psascreen._types import IntArray
-from psascreen._value import FrozenMapping, Value
+from psascreen._base import _checks, _config
+from psascreen._base._types import IntArray
+from psascreen._base._value import FrozenMapping, Value
 from psascreen.analysis import _blocks, _bound, _search
 from psascreen.analysis._limits import Limits
 from psascreen.analysis._recursion import Recursion

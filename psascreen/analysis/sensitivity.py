@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._seeds import seeded
-from psascreen._types import RNGLike
+from psascreen._base import _checks
+from psascreen._base._seeds import seeded
+from psascreen._base._types import RNGLike
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import with_values
 from psascreen.analysis.optimum import optimize

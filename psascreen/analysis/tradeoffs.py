@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks, _config
+from psascreen._base import _checks, _config
 from psascreen.analysis import _search
 from psascreen.analysis._limits import Limits
 from psascreen.analysis._recursion import Recursion

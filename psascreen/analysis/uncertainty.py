@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
+from psascreen._base import _checks
+from psascreen._base._seeds import draw_key, seeded
+from psascreen._base._types import FloatArray, RNGLike
+from psascreen._base._value import FrozenMapping, TableField, Value
 from psascreen._batch import Policies, as_thresholds, named
-from psascreen._group import MEASURES
-from psascreen._seeds import draw_key, seeded
-from psascreen._types import FloatArray, RNGLike
-from psascreen._value import FrozenMapping, TableField, Value
+from psascreen._engine._group import MEASURES
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import with_values
 from psascreen.analysis.optimum import optimize
@@ -101,7 +101,10 @@ class Uncertainty(Value):
 
     def __repr__(self) -> str:
         varied = ", ".join(self.distributions)
-        return f"Uncertainty({len(self.parameters):,} draws of {varied}; {len(self.policies)} policies)"
+        return (
+            f"Uncertainty({len(self.parameters):,} draws of {varied}; {len(self.policies)}"
+            " policies)"
+        )
 
 
 class _Study(NamedTuple):
@@ -182,7 +185,8 @@ def _draw(
         raise _checks.refuse(
             "distributions", distributions, "a mapping of parameter to distribution"
         )
-    key, columns = draw_key(generator), {}
+    key = draw_key(generator)
+    columns: dict[str, FloatArray] = {}
     for given_names, given in distributions.items():
         names = _names(given_names)
         what = f"The distribution of {', '.join(names)}"

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
+from psascreen._base import _checks
+from psascreen._base._seeds import seeded
+from psascreen._base._types import IntArray, RNGLike
+from psascreen._base._value import TableField, Value
+from psascreen._base._warnings import DataWarning
 from psascreen._readings import Readings
-from psascreen._seeds import seeded
-from psascreen._types import IntArray, RNGLike
-from psascreen._value import TableField, Value
-from psascreen._warnings import DataWarning
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis.optimum import optimize
 from psascreen.io._records import Ledger

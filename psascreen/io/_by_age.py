@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from psascreen import _checks
-from psascreen._ages import parse_band
-from psascreen._types import BoolArray, FloatArray
+from psascreen._base import _checks
+from psascreen._base._ages import parse_band
+from psascreen._base._types import BoolArray, FloatArray
 from psascreen.io import _cells
 from psascreen.io._table import Table, normalised
 
@@ -91,10 +91,9 @@ def fractions(
         per = _checks.positive("per", per)
         if stated not in (None, per):
             raise ValueError(f'{table.name}, column "{label}" is per {stated:g}, not per={per:g}.')
-    elif stated is None:
-        if _unit_in(table.title) and np.nanmax(values, initial=0) < 1:
-            problem = f"may be in the unit that the title gives. {fix} Pass per=1 if it is not."
-            table.reject(values > 0, column, problem)
+    elif stated is None and _unit_in(table.title) and np.nanmax(values, initial=0) < 1:
+        problem = f"may be in the unit that the title gives. {fix} Pass per=1 if it is not."
+        table.reject(values > 0, column, problem)
     values = values / (per or stated or 1)
     table.reject(values < 0, column, "is negative. Correct it.")
     table.reject((values > 1) & ~np.asarray(may_exceed_1), column, f"comes to more than 1. {fix}")

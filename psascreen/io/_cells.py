@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from psascreen._types import FloatArray
+from psascreen._base._types import FloatArray
 from psascreen.io._table import Table
 
 MISSING = frozenset(["", ".", "..", "...", "-", "\u2013", "\u2014"]) | frozenset(

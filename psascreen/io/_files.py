@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from psascreen import _checks, _extras
-from psascreen._warnings import warn
+from psascreen._base import _checks, _extras
+from psascreen._base._warnings import warn
 
 MOST_BYTES = 512 * 2**20
 MOST_ROWS = 5_000_000

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psascreen._value import Value
+from psascreen._base._value import Value
 from psascreen._version import __version__
 from psascreen.io._atomic import write_text
 from psascreen.io._files import decode, read_bytes

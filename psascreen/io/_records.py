@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from psascreen import _checks
-from psascreen._checks import OLDEST_AGE
-from psascreen._types import BoolArray, FloatArray, IntArray
+from psascreen._base import _checks
+from psascreen._base._checks import OLDEST_AGE
+from psascreen._base._types import BoolArray, FloatArray, IntArray
 from psascreen.io import _cells
 from psascreen.io._table import Format, Source, Table, normalised, read_table
 

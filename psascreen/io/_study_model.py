@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from psascreen import _checks
+from psascreen._base import _checks
 from psascreen.care import Costs, Pathway, SecondTest, Treatment
 from psascreen.cohort import Cohort
 from psascreen.io.life_table import read_life_table

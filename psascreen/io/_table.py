@@ -13,8 +13,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._types import FilePath, IntArray
+from psascreen._base import _checks
+from psascreen._base._types import FilePath, IntArray
 from psascreen.io import _files
 
 Source: TypeAlias = FilePath | pd.DataFrame
@@ -245,7 +245,8 @@ def _collect(
     table: Table, rows: Rows, wanted: list[int], delimiter: str | None, of_text: bool
 ) -> None:
     is_note = _is_text_note if of_text else _is_note
-    header, width, numbers = table.header, len(table.header), []
+    header, width = table.header, len(table.header)
+    numbers: list[int] = []
     try:
         for number, cells in rows:
             if not cells or not cells[0][:1].isdigit() or len(cells) != width:

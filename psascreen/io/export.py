@@ -2,11 +2,12 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._types import FilePath
+from psascreen._base import _checks
+from psascreen._base._types import FilePath
 from psascreen.io._atomic import write_text
 
 # What a spreadsheet would run as a formula, or take for a time, as it does "62: 0.0".
@@ -35,7 +36,7 @@ def write_csv(table: "pd.DataFrame | pd.Series[float]", path: FilePath) -> None:
     write_text(Path(path).expanduser(), text, "utf-8-sig")
 
 
-def _escaped_axis(axis: "pd.Index[int]") -> "pd.Index[int]":
+def _escaped_axis(axis: "pd.Index[Any]") -> "pd.Index[Any]":
     levels = [axis.get_level_values(i).map(_escaped) for i in range(axis.nlevels)]
     escaped = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
     return escaped.set_names(list(map(_escaped, axis.names)))

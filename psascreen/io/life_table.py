@@ -1,13 +1,14 @@
 """Life tables, as statistics offices publish them."""
 
+import itertools
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
-from psascreen._types import FloatArray, IntArray
+from psascreen._base import _checks
+from psascreen._base._types import FloatArray, IntArray
 from psascreen.io import _by_age
 from psascreen.io._table import Format, Source, Table, normalised, read_table
 
@@ -219,13 +220,13 @@ def _keep_one(table: Table, headings: tuple[str, ...], option: str, wanted: obje
         letters = {"m": "male", "f": "female"}
         cells = [letters.get(cell.lower()) or (_sexes_in(cell) or [cell])[0] for cell in cells]
     if wanted is None:
-        problem = f'is a second {option} in the table. Choose one with {option}=, as in {option}="{"male" if option == "sex" else cells[-1] if cells else ""}".'
+        example = "male" if option == "sex" else max(cells, default="")
+        problem = f'is a second {option} in the table. Choose one, as in {option}="{example}".'
         table.reject([cell != cells[0] for cell in cells], column, problem)
         return
     if str(wanted) not in cells:
-        raise ValueError(
-            f"{table.name} has no rows for {option}={wanted!r}; it has {_checks.shown(sorted(set(cells)))}."
-        )
+        present = _checks.shown(sorted(set(cells)))
+        raise ValueError(f"{table.name} has no rows for {option}={wanted!r}; it has {present}.")
     table.keep(index for index, cell in enumerate(cells) if cell == str(wanted))
 
 
@@ -236,9 +237,7 @@ def _intervals(table: Table, column: int, abridged: bool, kind: str) -> tuple[In
     steps = np.diff(first)
     # "40-41" is one year where the next row starts at 41; "40-44" is five where it starts at 45.
     ends_excluded = any(
-        last == start
-        for (own, last), (start, _) in zip(bands, bands[1:], strict=False)
-        if last != own
+        last == start for (own, last), (start, _) in itertools.pairwise(bands) if last != own
     )
     classic = first[:3].tolist() == [0, 1, 5]
     regular = len(steps) > 0 and (set(steps[2:] if classic else steps) <= {5} or set(steps) == {10})

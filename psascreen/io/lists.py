@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from psascreen._checks import OLDEST_AGE
-from psascreen._warnings import warn
+from psascreen._base._checks import OLDEST_AGE
+from psascreen._base._warnings import warn
 from psascreen.io import _by_age, _files
 from psascreen.io._table import Format, Source, normalised, read_table
 from psascreen.io.export import unescaped
@@ -73,7 +73,7 @@ def read_by_age(
 def read_policies(
     source: Source, *, encoding: str | None = None, sheet: str | None = None
 ) -> dict[str, Policy]:
-    """Policies by name, from a table with a ``policy`` column and, optionally, a ``name`` column."""
+    """Policies by name, from a table with a ``policy`` column and perhaps a ``name`` column."""
     recognises = {*_NAME_HEADINGS, *_POLICY_HEADINGS}.__contains__
     table = read_table(source, recognises, Format(encoding=encoding, sheet=sheet), of_text=True)
     notations, names = table.find(*_POLICY_HEADINGS), table.find(*_NAME_HEADINGS)

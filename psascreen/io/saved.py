@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from psascreen._types import FilePath
+from psascreen._base._types import FilePath
 from psascreen.io import _json
 
 _KIND = "psascreen"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from psascreen import _checks
-from psascreen._seeds import seeded
-from psascreen._types import FilePath
-from psascreen._value import FrozenMapping
+from psascreen._base import _checks
+from psascreen._base._seeds import seeded
+from psascreen._base._types import FilePath
+from psascreen._base._value import FrozenMapping
 from psascreen.analysis.distributions import distribution
 from psascreen.cohort import Cohort
 from psascreen.io import _files, _study_model
@@ -169,7 +169,7 @@ def _study(document: dict[str, Any], folder: Path, inputs: list[Path]) -> Study:
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Undoes TOML's reading of an unquoted ``costs.biopsy`` as a table within a table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         nested = (
             isinstance(value, dict)
@@ -198,7 +198,7 @@ def _policies(document: Mapping[str, Any], locate: _study_model.Locate) -> dict[
 def published_within(
     ages: range, policies: Mapping[str, Policy] = ROSS_POLICIES
 ) -> dict[str, Policy]:
-    return {name: policy for name, policy in policies.items() if set(policy) <= set(ages)}
+    return {name: policy for name, policy in policies.items() if set(policy.ages) <= set(ages)}
 
 
 def selector_from(settings: Mapping[str, Any], default: str) -> Selector:

@@ -8,7 +8,7 @@ import json
 from importlib import resources
 from typing import Any
 
-from psascreen import _checks
+from psascreen._base import _checks
 from psascreen.presets import _paper, _us
 
 _CARET = "the CARET study (Etzioni et al. 1999)"

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from psascreen._types import FloatArray
+from psascreen._base._types import FloatArray
 from psascreen.psa import AGE_EDGES, PSA_EDGES, PSABins
 
 POOL_SIZE = 1000

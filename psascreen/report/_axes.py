@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from psascreen import _extras
+from psascreen._base import _extras
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,7 +17,8 @@ _PAGE = """<!doctype html>
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>{style}</style>
 </head>
@@ -63,7 +64,8 @@ def _table(table: pd.DataFrame) -> str:
         return f"<tr>{''.join(cells)}</tr>\n"
 
     body = "".join(line("td", row) for row in rows[1:])
-    return f'<div class="table"><table><thead>{line("th", rows[0])}</thead><tbody>{body}</tbody></table></div>'
+    head = f"<thead>{line('th', rows[0])}</thead>"
+    return f'<div class="table"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
 def _figure(figure: Figure) -> str:

@@ -81,7 +81,8 @@ def _show_harms(report: Report, study: Study, table: pd.DataFrame) -> None:
         .rename(columns=lambda name: name.removeprefix("number_")),
         dict.fromkeys(_HARMS, ",.1f")
         | {name.removeprefix("number_"): spec for name, spec in _RATIOS.items()},
-        "Lead time is in years, and the numbers needed are men per death averted; these three are exact.",
+        "Lead time is in years, and the numbers needed are men per death averted; these three are"
+        " exact.",
     )
     draw = partial(plots.benefits_and_harms, table)
     report.figures.append(Figure("Benefits and harms per 1,000 men.", draw, 2 * len(table)))
@@ -99,15 +100,14 @@ def compare(report: Report, study: Study, n_threads: int | None, executor: objec
     measure = "qalys" if study.objective == QALYS else "net_benefit"
     name = table[measure].idxmax()
     best = table.sort_values(measure, ascending=False, kind="stable").iloc[0]
-    lead = (
-        f"{name} gives"
-        if len(table) == 1
-        else f"Of these {len(table)} policies, {name} gives the most {measure.replace('_', ' ').replace('qalys', 'QALYs')}:"
-    )
+    most = "QALYs" if study.objective == QALYS else "net benefit"
+    lead = f"Of these {len(table)} policies, {name} gives the most {most}:"
+    lead = lead if len(table) > 1 else f"{name} gives"
     report.findings.append(
-        f"{lead} {best['qalys']:.4f} QALYs per man, {best['gain']:+z.4f} over no screening. Per 1,000 men"
-        f" it averts {1000 * best['deaths_averted']:z.1f} prostate cancer deaths, with"
-        f" {1000 * best['biopsies']:,.0f} biopsies and {1000 * best['overdiagnosed']:.1f} overdiagnoses."
+        f"{lead} {best['qalys']:.4f} QALYs per man, {best['gain']:+z.4f} over no screening. Per"
+        f" 1,000 men it averts {1000 * best['deaths_averted']:z.1f} prostate cancer deaths, with"
+        f" {1000 * best['biopsies']:,.0f} biopsies and {1000 * best['overdiagnosed']:.1f}"
+        " overdiagnoses."
     )
     show_outcomes(report, study, table, study.policies)
     _show_harms(report, study, table)
@@ -143,8 +143,8 @@ def describe_records(report: Report, study: Study) -> None:
         read, dropped, altered, _ = counts["sum"]
         report.findings.append(
             f"PSA comes from {model.sources['psa']}: {read:,} rows read, {dropped:,} dropped and"
-            f" {altered:,} altered, giving {model.psa._headline()}; {counts['size'].iloc[-1]} pools borrowed"
-            " values. Inputs that the study does not set are the preset's."
+            f" {altered:,} altered, giving {model.psa._headline()}; {counts['size'].iloc[-1]}"
+            " pools borrowed values. Inputs that the study does not set are the preset's."
         )
         report.figures.append(
             Figure("PSA values in the bins.", partial(plots.psa_histogram, model.psa))

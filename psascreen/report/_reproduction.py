@@ -41,12 +41,14 @@ class Reproduction:
         self.report.results = {"reproduction": pd.concat(self._tables)} | self.report.results
         deaths = self.model.evaluate(Policy({})).cancer_deaths
         self.report.findings[:0] = [
-            f"Tables 7 and 8 are fitted, to within {fitted:.4f} QALY. All else is predicted. The genetic"
-            f" algorithm's policy gives {self.model.evaluate(policy).qalys:.3f} QALYs (paper: {printed.BEST_QALYS}),"
-            f" and men with early onset gain {early_gain:.2f} over the best Ross policy (paper:"
-            f" {printed.EARLY_ONSET_GAIN}). In Table 10, these rows miss by more than 0.05: {', '.join(misses) or 'none'}.",
-            "The inputs are a reconstruction. They need PSA far noisier than real men's (the AUC is"
-            f" {accuracy.auc:.2f}), and {deaths:.1%} of unscreened men die of prostate cancer, against 3.3% in the US.",
+            f"Tables 7 and 8 are fitted, to within {fitted:.4f} QALY. All else is predicted. The"
+            f" genetic algorithm's policy gives {self.model.evaluate(policy).qalys:.3f} QALYs"
+            f" (paper: {printed.BEST_QALYS}), and men with early onset gain {early_gain:.2f} over"
+            f" the best Ross policy (paper: {printed.EARLY_ONSET_GAIN}). In Table 10, these rows"
+            f" miss by more than 0.05: {', '.join(misses) or 'none'}.",
+            "The inputs are a reconstruction. They need PSA far noisier than real men's (the AUC"
+            f" is {accuracy.auc:.2f}), and {deaths:.1%} of unscreened men die of prostate cancer,"
+            " against 3.3% in the US.",
         ]
         if self.quick:
             self.report.findings.append(
@@ -114,11 +116,14 @@ class Reproduction:
         rows = {
             "QALYs, genetic algorithm": (printed.BEST_QALYS, self.model.evaluate(policy).qalys),
             "QALYs, optimum": (printed.BEST_QALYS, best.qalys),
-            "First age tested": (50, min(policy)),
-            "Last age tested": (70, max(policy)),
+            "First age tested": (50, policy.ages[0]),
+            "Last age tested": (70, policy.ages[-1]),
         }
         core = fmean(threshold for age, threshold in policy.items() if 50 <= age <= 70)
-        note = f"Thresholds from 50 to 70 average {core:.1f} ng/mL (paper: 1.5 to 3.0). The filtered policy is {policy}."
+        note = (
+            f"Thresholds from 50 to 70 average {core:.1f} ng/mL (paper: 1.5 to 3.0). The filtered"
+            f" policy is {policy}."
+        )
         self._beside("Figures 6 and 7: the policy found", rows, "predicted", note)
         self.report.figures += [
             Figure("Figure 5: convergence by P(CS).", partial(plots.convergence, first_runs)),
@@ -199,7 +204,10 @@ class Reproduction:
             "Model.paper()": self.model.compare(policies)["gain"],
             "Model.us()": us.compare(policies)["gain"],
         }
-        note = f"The last two rows are the best one-block policy and the best policy under Model.us(): {best}."
+        note = (
+            "The last two rows are the best one-block policy and the best policy under"
+            f" Model.us(): {best}."
+        )
         self.report.show(
             "The paper's conclusions under US figures: gain in QALYs",
             pd.DataFrame(gains),
@@ -215,7 +223,10 @@ class Reproduction:
             }.items()
         }
         table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="cohort"), ["trial", "ours"])
-        note = "Predicted. Four tests, four years apart, at 3.0 ng/mL, with full attendance and one biopsy at most."
+        note = (
+            "Predicted. Four tests, four years apart, at 3.0 ng/mL, with full attendance and one"
+            " biopsy at most."
+        )
         self.report.show(
             f"ERSPC: prostate cancer death rate ratio at {_ERSPC_YEARS} years", table, ".2f", note
         )

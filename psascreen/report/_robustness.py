@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from psascreen import _checks
+from psascreen._base import _checks
 from psascreen.analysis import validation
 from psascreen.analysis._executor import Executor
 from psascreen.analysis.optimum import optimize
@@ -36,8 +36,8 @@ def sensitivity(
     )
     gaps = table["gap"]
     report.findings.append(
-        f"The value of the best policy depends most on {gaps.index[0]} (a gap of {gaps.iloc[0]:{spec}}"
-        f" {unit}) and least on {gaps.index[-1]} ({gaps.iloc[-1]:{spec}})."
+        f"The value of the best policy depends most on {gaps.index[0]} (a gap of"
+        f" {gaps.iloc[0]:{spec}} {unit}) and least on {gaps.index[-1]} ({gaps.iloc[-1]:{spec}})."
     )
     formats = dict.fromkeys(["low", "high", "gap"], spec) | {"low_setting": "", "high_setting": ""}
     report.show(
@@ -76,8 +76,8 @@ def uncertainty(
     gains = intervals[intervals.index.get_level_values("outcome") == "gain"].droplevel("outcome")
     mean, low, high = gains.sort_values("mean").iloc[-1]
     report.findings.append(
-        f"Over {len(result.parameters):,} draws, {gains['mean'].idxmax()} gains the most on average:"
-        f" {mean:+z.4f} QALYs per man (95% interval {low:+z.4f} to {high:+z.4f})."
+        f"Over {len(result.parameters):,} draws, {gains['mean'].idxmax()} gains the most on"
+        f" average: {mean:+z.4f} QALYs per man (95% interval {low:+z.4f} to {high:+z.4f})."
     )
     report.show("Outcomes per man, with 95% intervals", intervals, ",.6g")
     if "best_policy" in (parameters := result.parameters):
@@ -100,7 +100,8 @@ def uncertainty(
     if price:
         report.findings.append(
             f"At {price:,.0f} per QALY, {curves.iloc[20].idxmax()} is most often the best"
-            f" ({curves.iloc[20].max():.0%} of draws); perfect information is worth {evpi.iloc[20]:,.2f} per man."
+            f" ({curves.iloc[20].max():.0%} of draws); perfect information is worth"
+            f" {evpi.iloc[20]:,.2f} per man."
         )
     _policies.show_frontier(report, means, "The cost-effectiveness frontier of the means")
     summary = evpi.to_frame("EVPI").assign(
@@ -135,10 +136,11 @@ def validate(
     report.results |= {"repeats": result.repeats, "validation": result}
     gains = result.repeats.drop(columns="policy")
     report.findings.append(
-        f"Over {len(gains)} repeats ({result.method}), the best policy gains {gains['apparent'].mean():z{spec}}"
-        f" {unit} per man on the men that it was optimised on, and {gains['held_out'].mean():z{spec}} on the"
-        f" others: an optimism of {result.optimism:z{spec}}. A small or case-control sample shows the"
-        " method, and supports no recommendation."
+        f"Over {len(gains)} repeats ({result.method}), the best policy gains"
+        f" {gains['apparent'].mean():z{spec}} {unit} per man on the men that it was optimised on,"
+        f" and {gains['held_out'].mean():z{spec}} on the others: an optimism of"
+        f" {result.optimism:z{spec}}. A small or case-control sample shows the method, and"
+        " supports no recommendation."
     )
     report.show(f"Gain over no screening ({unit})", gains.agg(["mean", "std", "min", "max"]), spec)
     spread = result.policy_spread()
@@ -146,5 +148,6 @@ def validate(
         "The spread of the policy",
         spread[spread["tested"] > 0].iloc[::5],
         {"tested": ".0%", "low": ".1f", "median": ".1f", "high": ".1f"},
-        "At every fifth age: the share of repeats that test, and the quartiles of their thresholds (ng/mL).",
+        "At every fifth age: the share of repeats that test, and the quartiles of their"
+        " thresholds (ng/mL).",
     )

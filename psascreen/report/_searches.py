@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from psascreen import _checks
+from psascreen._base import _checks
 from psascreen.analysis.noise import filter_noise
 from psascreen.analysis.optimum import Optimum
 from psascreen.analysis.optimum import optimize as find_optimum
@@ -81,13 +81,15 @@ def _run_genetic(
 def _verdict(study: Study, best: Optimum) -> str:
     unit, spec = _policies.unit(study)
     gain = best.value - study.model._scorer(study.objective).baseline
-    text = f"The best policy{' within the limits' * bool(best.limits)} gains {gain:z{spec}} {unit} per man over no screening"
+    proven = best.exact or best.upper_bound is not None
+    subject = (
+        f"The best policy{'' if proven else ' found'}{' within the limits' if best.limits else ''}"
+    )
+    text = f"{subject} gains {gain:z{spec}} {unit} per man over no screening"
     if best.exact:
         text += "; every other was ruled out"
     elif best.upper_bound is not None:
         text += f", provably within {best.upper_bound - best.value:{spec}} of the best possible"
-    else:
-        text = text.replace("policy", "policy found", 1)
     if best.limits:
         text += f". The limits cost {best.cost_of_limits:{spec}}"
     return f"{text}. It is: {best.policy}."
@@ -98,13 +100,13 @@ def optimize(report: Report, study: Study, n_threads: int | None, executor: obje
     search = _genetic_search(study)
     solve = partial(find_optimum, study.model, objective=study.objective, n_threads=n_threads)
     limits = _picked(settings, *keys.LIMIT_KEYS)
-    best, simple = (
-        solve(**limits, certify=settings.get("certify", False)),
-        solve(**limits | {"blocks": 1}),
-    )
+    best = solve(**limits, certify=settings.get("certify", False))
+    limits["blocks"] = 1
+    simple = solve(**limits)
     report.findings.append(_verdict(study, best))
     report.findings.append(
-        f"The best policy of one block is {simple.policy}; it gives up {best.value - simple.value:z{spec}} {unit}."
+        f"The best policy of one block is {simple.policy}; it gives up"
+        f" {best.value - simple.value:z{spec}} {unit}."
     )
     report.figures.append(Figure("The best policy.", partial(plots.policy, best.policy)))
     found = _run_genetic(report, study, search, n_threads) if search else {}
@@ -154,8 +156,8 @@ def tradeoff(report: Report, study: Study, n_threads: int | None, executor: obje
         report.results[f"tradeoff: {against}"] = curve
         top, half = curve.iloc[-1], curve[curve["gain"] >= curve["gain"].iloc[-1] / 2].iloc[0]
         report.findings.append(
-            f"The greatest gain, {top['gain']:.4f} QALYs per man, takes {top[against]:.2f} {against} per"
-            f" man; {half['gain']:.4f} can be had with {half[against]:.2f}."
+            f"The greatest gain, {top['gain']:.4f} QALYs per man, takes {top[against]:.2f}"
+            f" {against} per man; {half['gain']:.4f} can be had with {half[against]:.2f}."
         )
         report.show(
             f"QALYs against {against}, per man",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from psascreen import _checks
+from psascreen._base import _checks
 from psascreen.analysis.accuracy import ROC
 from psascreen.analysis.economics import frontier
 from psascreen.genetic import SearchResult
@@ -48,8 +48,8 @@ def policy(policy: Policy, *, raw: Policy | None = None, ax: "Axes | None" = Non
     """Thresholds by age (the paper's Figures 6 and 7); ``raw`` is the policy before filtering."""
     ax = _axes.prepared(ax, "Age (years)", "Biopsy above (ng/mL)")
     if raw is not None:
-        ax.plot(raw.ages, [raw[age] for age in raw], "x", color=VERMILION, label="Raw")
-    ages = np.arange(min(policy, default=0), max(policy, default=-1) + 1)
+        ax.plot(raw.ages, [raw[age] for age in raw.ages], "x", color=VERMILION, label="Raw")
+    ages = np.arange(min(policy.ages, default=0), max(policy.ages, default=-1) + 1)
     thresholds = np.array([policy[age] for age in ages.tolist()], dtype=float)
     label = "Policy" if raw is None else "Noise filtered"
     ax.plot(
@@ -60,7 +60,7 @@ def policy(policy: Policy, *, raw: Policy | None = None, ax: "Axes | None" = Non
         ms=5,
         label=label,
     )
-    if not len(policy) and not raw:
+    if not policy.ages and not (raw and raw.ages):
         ax.text(0.5, 0.5, "No screening", ha="center", transform=ax.transAxes)
         ax.set(xlim=(40, 100), ylim=(0, 10))
     ax.set_ylim(bottom=-0.3)

@@ -17,11 +17,13 @@ static inline __attribute__((always_inline)) void transpose(const double *const 
     for (int i = 0; i < LANES; i += 4) {
         __m512d pair[4];
         for (int lane = 0; lane < 4; lane++)
-            pair[lane] = _mm512_insertf64x4(
-                _mm512_castpd256_pd512(_mm256_loadu_pd(rows[lane] + from + i)),
-                _mm256_loadu_pd(rows[lane + 4] + from + i), 1);
-        __m512d even[2] = {_mm512_unpacklo_pd(pair[0], pair[1]), _mm512_unpacklo_pd(pair[2], pair[3])};
-        __m512d odd[2] = {_mm512_unpackhi_pd(pair[0], pair[1]), _mm512_unpackhi_pd(pair[2], pair[3])};
+            pair[lane] =
+                _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(rows[lane] + from + i)),
+                                   _mm256_loadu_pd(rows[lane + 4] + from + i), 1);
+        __m512d even[2] = {_mm512_unpacklo_pd(pair[0], pair[1]),
+                           _mm512_unpacklo_pd(pair[2], pair[3])};
+        __m512d odd[2] = {_mm512_unpackhi_pd(pair[0], pair[1]),
+                          _mm512_unpackhi_pd(pair[2], pair[3])};
         out[i] = _mm512_permutex2var_pd(even[0], low, even[1]);
         out[i + 1] = _mm512_permutex2var_pd(odd[0], low, odd[1]);
         out[i + 2] = _mm512_permutex2var_pd(even[0], high, even[1]);

@@ -14,7 +14,8 @@ ALWAYS_INLINE void read_shares(const Job *job, int stride, int age, const double
     pools.stride = stride;
     UNROLLED for (int lane = 0; lane < LANES; lane++)
         shares[lane] = shares_not_raised(&pools, job->source[age], thresholds[lane], spare[lane]);
-    UNROLLED for (int row = 0; row < 2 * stride; row += LANES) transpose(shares, row, below + row);
+    UNROLLED for (int row = 0; row < 2 * stride; row += LANES)
+        transpose(shares, row, below + row);
 }
 
 /* For men of one status: up_to[j] draw a PSA in interval j or a lower one, and the last is
@@ -46,7 +47,8 @@ ALWAYS_INLINE void age_men(const double *health, Lanes *healthy, Lanes *cancer) 
 ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int basic, int age,
                                const double *thresholds, Lanes *restrict states, Lanes *events) {
     const Rules *rules = &job->rules;
-    const double health[3] = {job->health[3 * age], job->health[3 * age + 1], job->health[3 * age + 2]};
+    const double health[3] = {job->health[3 * age], job->health[3 * age + 1],
+                              job->health[3 * age + 2]};
     const double *cumulative = job->pools.cumulative + job->source[age] * 2 * stride * stride;
     const int n_levels = basic ? 1 : job->n_levels;
     const double goes_on[2] = {rules->attends * rules->accepts * rules->healthy_positive,
@@ -61,7 +63,8 @@ ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int ba
                                                                       : rules->repeat_threshold;
         read_shares(job, stride, age, higher, repeat_below);
     }
-    UNROLLED for (int event = 0; event < N_EVENTS; event++) events[event] = (Lanes){0};
+    UNROLLED for (int event = 0; event < N_EVENTS; event++)
+        events[event] = (Lanes){0};
 
     /* Men only move up a level, so going downward leaves each level unread until its turn. */
     for (int level = n_levels - 1; level >= 0; level--) {
@@ -94,7 +97,8 @@ ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int ba
                 if (waiting) leaving = men[status];
                 state[at] = men[status] - leaving;
                 if (basic) state[at] = low[status]; /* the same, with less arithmetic */
-                if (level + 1 < n_levels) next_state[at] += leaving * (waiting ? 1 : 1 - hit * status);
+                if (level + 1 < n_levels)
+                    next_state[at] += leaving * (waiting ? 1 : 1 - hit * status);
             }
         }
         if (waiting) continue;
@@ -105,7 +109,8 @@ ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int ba
         events[TESTS] += (previous[0] + previous[1]) * rules->attends;
         if (!basic && rules->has_second_test)
             events[SECOND_TESTS] += (raised[0] + raised[1]) * rules->attends;
-        events[level ? REPEAT_BIOPSIES : FIRST_BIOPSIES] += raised[0] * goes_on[0] + raised[1] * goes_on[1];
+        events[level ? REPEAT_BIOPSIES : FIRST_BIOPSIES] +=
+            raised[0] * goes_on[0] + raised[1] * goes_on[1];
         events[DETECTIONS] += raised[1] * (goes_on[1] * hit);
     }
 }
@@ -116,7 +121,7 @@ static void screen_lanes(const Job *job, int64_t first, int n_lanes, Lanes *stat
     /* In the paper's pathway every raised PSA leads to a biopsy, which ends screening. */
     const int basic = job->n_levels == 1 && job->rules.attends == 1 && job->rules.accepts == 1 &&
                       !job->rules.has_second_test;
-    double thresholds[128][LANES], due[128][LANES];
+    double thresholds[AGE_SLOTS][LANES], due[AGE_SLOTS][LANES];
     Lanes value = {0}, events[N_EVENTS];
     int end_age = job->states ? n_ages : 0;
 
@@ -134,17 +139,20 @@ static void screen_lanes(const Job *job, int64_t first, int n_lanes, Lanes *stat
     for (int age = 0; age < end_age; age++) {
         for (int lane = 0; job->states && lane < n_lanes; lane++)
             for (int state = 0; state < n_states; state++)
-                job->states[((first + lane) * n_ages + age) * n_states + state] = states[state][lane];
+                job->states[((first + lane) * n_ages + age) * n_states + state] =
+                    states[state][lane];
         if (intervals == PAPER_INTERVALS && basic)
             screen_year(job, PAPER_INTERVALS, 8, 1, age, thresholds[age], states, events);
         else
-            screen_year(job, intervals, job->pools.stride, basic, age, thresholds[age], states, events);
+            screen_year(job, intervals, job->pools.stride, basic, age, thresholds[age], states,
+                        events);
         events[TESTS] *= *(Lanes *)due[age];
         UNROLLED for (int event = 0; event < N_EVENTS; event++)
             value += events[event] * job->worth[event * n_ages + age];
         for (int lane = 0; job->events && lane < n_lanes; lane++)
             for (int event = 0; event < N_EVENTS; event++)
-                job->events[((first + lane) * N_EVENTS + event) * n_ages + age] = events[event][lane];
+                job->events[((first + lane) * N_EVENTS + event) * n_ages + age] =
+                    events[event][lane];
     }
     for (int lane = 0; lane < n_lanes; lane++) job->values[first + lane] = value[lane];
 }

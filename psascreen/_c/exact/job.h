@@ -8,7 +8,7 @@
 #include "../platform.h"
 #include "../pools.h"
 
-#define BATCH 8 /* policies to a call: the most lanes that any path has */
+#define BATCH 8      /* policies to a call: the most lanes that any path has */
 #define DETECTIONS 4 /* follows the four screening rows of flows.h */
 #define N_EVENTS 5
 

@@ -67,12 +67,13 @@ static inline void draw_ages(const AgeTable *table, const int32_t *draws, uint8_
 
 static inline void within(const int32_t *draw, int32_t cut, Men *men) {
     for (int i = 0; i < BLOCK; i += 16)
-        ((SixteenMen *)men)[i / 16] = _mm512_cmple_epi32_mask(load(draw + i), _mm512_set1_epi32(cut));
+        ((SixteenMen *)men)[i / 16] =
+            _mm512_cmple_epi32_mask(load(draw + i), _mm512_set1_epi32(cut));
 }
 
 static inline void before(const uint8_t *ages, int age, Men *men) {
     EACH_WORD(w)
-    (*men)[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
+        (*men)[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
 }
 
 static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const int32_t *draw,
@@ -80,8 +81,8 @@ static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const 
     const __m512i by_row = load(cuts);
 #pragma GCC unroll 8
     for (int i = 0; i < BLOCK; i += 16)
-        ((SixteenMen *)men)[i / 16] =
-            _mm512_cmpgt_epi32_mask(load(draw + i), _mm512_permutexvar_epi32(load(row + i), by_row));
+        ((SixteenMen *)men)[i / 16] = _mm512_cmpgt_epi32_mask(
+            load(draw + i), _mm512_permutexvar_epi32(load(row + i), by_row));
 }
 
 /* Bisects the seven edges in three steps, with every table of cuts in a register. The
@@ -100,8 +101,9 @@ static inline void narrow_step(Stream *stream, const int32_t *cuts, int age, Wor
         __m512i half = _mm512_mask_add_epi32(row, four, row, _mm512_set1_epi32(16));
         __mmask16 two =
             _mm512_cmpgt_epi32_mask(draw, _mm512_permutex2var_epi32(edge[1], half, edge[5]));
-        __m512i cut = _mm512_mask_blend_epi32(two, _mm512_permutex2var_epi32(edge[0], half, edge[4]),
-                                              _mm512_permutex2var_epi32(edge[2], half, edge[6]));
+        __m512i cut =
+            _mm512_mask_blend_epi32(two, _mm512_permutex2var_epi32(edge[0], half, edge[4]),
+                                    _mm512_permutex2var_epi32(edge[2], half, edge[6]));
         __mmask16 one = _mm512_cmpgt_epi32_mask(draw, cut);
         __m512i next = _mm512_maskz_mov_epi32(cancer[i / 16], _mm512_set1_epi32(NARROW));
         next = _mm512_mask_add_epi32(next, four, next, _mm512_set1_epi32(4));

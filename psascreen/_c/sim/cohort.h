@@ -15,7 +15,6 @@
 
 #define BLOCK 512 /* men; fixed, so that a man's draws do not depend on the thread count */
 #define WORDS (BLOCK / 64)
-#define AGE_SLOTS 128
 #define GUIDE_SLOTS 256
 #define GUIDE_SHIFT 23
 #define NARROW 8 /* up to this many PSA intervals, a table of cuts fits in registers */

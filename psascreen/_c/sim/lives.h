@@ -66,8 +66,8 @@ static inline int list_with_cancer(const Workspace *space, uint16_t *list) {
     for (int i = 0; i < BLOCK; i++) has_cancer[i] = space->onset[i] < space->other_death[i];
     before(has_cancer, 1, &spared);
     EACH_WORD(w)
-    for (uint64_t left = space->members[w] & ~spared[w]; left; left &= left - 1)
-        list[n++] = (uint16_t)(64 * w + lowest_bit(left));
+        for (uint64_t left = space->members[w] & ~spared[w]; left; left &= left - 1)
+            list[n++] = (uint16_t)(64 * w + lowest_bit(left));
     return n;
 }
 
@@ -151,8 +151,8 @@ static void draw_lives(const Cohort *cohort, const Address *address, Workspace *
     if (cohort->n_treatments > 1) fill_draws(&stream, space->treatment_draw);
     /* Men outside the cohort die in a slot that is worth nothing and is never read. */
     EACH_WORD(w)
-    for (uint64_t left = ~space->members[w]; left; left &= left - 1)
-        space->other_death[64 * w + lowest_bit(left)] = AGE_SLOTS - 1;
+        for (uint64_t left = ~space->members[w]; left; left &= left - 1)
+            space->other_death[64 * w + lowest_bit(left)] = AGE_SLOTS - 1;
     follow_unscreened(cohort, space, tallies);
 }
 

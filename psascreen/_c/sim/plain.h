@@ -87,8 +87,8 @@ ALWAYS_INLINE void plain_step(Stream *stream, const int32_t *restrict cuts, int 
 
 static inline void plain_add_to(const Men *men, double amount, double *values) {
     EACH_WORD(w)
-    for (uint64_t left = (*men)[w]; left; left &= left - 1)
-        values[64 * w + lowest_bit(left)] += amount;
+        for (uint64_t left = (*men)[w]; left; left &= left - 1)
+            values[64 * w + lowest_bit(left)] += amount;
 }
 
 /* No branch: whether a word is empty cannot be predicted. */

@@ -40,8 +40,8 @@ static inline void treat(const Cohort *cohort, int man, int age, Workspace *spac
     tallies[LEAD_YEARS * AGE_SLOTS + age] += lead_years;
 }
 
-static inline void record(const Cohort *cohort, int flow, int age, const Men *men,
-                          Workspace *space, int64_t *tallies) {
+static inline void record(const Cohort *cohort, int flow, int age, const Men *men, Workspace *space,
+                          int64_t *tallies) {
     double worth = worth_of(cohort, flow, age);
     if (tallies) tallies[flow * AGE_SLOTS + age] += count(men);
     if (worth != 0) add_to(men, worth, space->gain);
@@ -178,7 +178,8 @@ static void simulate_block(const Cohort *cohort, const Schedule *schedule, const
         moments[3] = gain[1];
         if (output->men) {
             double *men = output->men + policy * output->men_stride;
-            for (int i = 0; i < n_men; i++) men[i] += space->gain[i] + (followed ? space->base[i] : 0);
+            for (int i = 0; i < n_men; i++)
+                men[i] += space->gain[i] + (followed ? space->base[i] : 0);
         }
     }
 }

@@ -9,14 +9,14 @@ import pandas as pd
 import psascreen as ps
 
 E = ps.ROSS_POLICIES["E"]
+GRID = np.append(np.arange(0, 10.5, 0.5), np.inf)
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 THREAD_COUNTS = sorted({2**power for power in range(CORES.bit_length())} | {CORES})
 
 
 def random_thresholds(model: ps.Model, k: int) -> np.ndarray:
     """Policies with a test at nearly every age: the most work that a policy can be."""
-    grid = np.append(np.arange(0, 10.5, 0.5), np.inf)
-    return np.random.default_rng(0).choice(grid, (k, len(model.ages)))
+    return np.random.default_rng(0).choice(GRID, (k, len(model.ages)))
 
 
 def first_generation(model: ps.Model, k: int = 30) -> list[ps.Policy]:
@@ -48,3 +48,16 @@ def bins_from(source: object) -> ps.PSABins:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.DataWarning)
         return ps.PSABins.from_records(source)
+
+
+def uncertain(model: ps.Model, draws: int) -> ps.Uncertainty:
+    """Illustrative prices and distributions."""
+    prices = {"test": 20, "biopsy": 500, "treatment": 9000, "treated_year": 300}
+    costs = ps.Costs(**prices, metastatic_year=8000, cancer_death=15000)
+    distributions = {
+        "biopsy_sensitivity": ps.distribution("beta", mean=0.8, interval=(0.64, 0.92)),
+        "incidence.scale": ps.distribution("lognormal", mean=1, interval=(0.7, 1.4)),
+        "costs.biopsy": ps.distribution("gamma", mean=500, interval=(300, 800)),
+    }
+    priced = model.replace(costs=costs, discount_rate=0.03)
+    return ps.probabilistic_sensitivity(priced, ps.ROSS_POLICIES, distributions, draws, rng=1)

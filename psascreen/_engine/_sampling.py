@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from psascreen import _flows as flow
-from psascreen._group import Group, as_hazard
+from psascreen._base._types import FloatArray, IntArray
+from psascreen._engine import _flows as flow
+from psascreen._engine._group import Group, as_hazard
 from psascreen._sim import N_AGE_SLOTS, Simulator
-from psascreen._types import FloatArray, IntArray
 
 Span = tuple[float, float]  # the part of the unit interval that draws a man into this group
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from psascreen import _checks
-from psascreen._checks import OLDEST_AGE
-from psascreen._types import FloatArray
+from psascreen._base import _checks
+from psascreen._base._checks import OLDEST_AGE
+from psascreen._base._types import FloatArray
 
 ByAge: TypeAlias = (
     "float | ArrayLike | pd.Series[float] | Mapping[str, float] | Mapping[int, float]"
@@ -71,7 +71,7 @@ def age_specific(name: str, given: Any, ages: range) -> float | AgeTable:
         table = given
     elif isinstance(given, Mapping | pd.Series):
         table = _from_bands(name, given.items())
-    elif isinstance(given, list | tuple) or getattr(given, "ndim", 0):
+    elif isinstance(given, list | tuple) or getattr(given, "ndim", 0) != 0:
         table = _from_array(name, _checks.floats(name, given), ages)
     else:
         return _checks.probability(name, given)

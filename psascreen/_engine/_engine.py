@@ -10,10 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from psascreen import _config, _sampling
-from psascreen._group import MEASURES, Group
+from psascreen._base import _config
+from psascreen._base._types import FloatArray, IntArray, Key
+from psascreen._engine import _sampling
+from psascreen._engine._group import MEASURES, Group
 from psascreen._sim import BLOCK_SIZE, N_AGE_SLOTS, Simulator
-from psascreen._types import FloatArray, IntArray, Key
 from psascreen.objective import QALYS, Objective
 
 _POLICIES_AT_ONCE = 128  # bounds the memory, however many policies there are

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psascreen import _flows as flow
-from psascreen._group import MEASURES
-from psascreen._types import FloatArray
+from psascreen._base._types import FloatArray
+from psascreen._engine import _flows as flow
+from psascreen._engine._group import MEASURES
 from psascreen.care import Costs, SecondTest
 
 
@@ -68,4 +68,5 @@ def outcome_weights(
         rates[MEASURES.index("cost")] = discount_rate if own_rate is None else own_rate
     # Products round alike on every processor; NumPy's powers do not.
     yearly = np.where(np.arange(n_ages) > 0, 1 / (1 + rates), 1)
-    return weights * yearly.cumprod(axis=2)
+    discounted: FloatArray = weights * yearly.cumprod(axis=2)
+    return discounted

@@ -94,6 +94,14 @@ class Genetic(_OnThePaperModel):
         ps.GeneticAlgorithm(self.model, selector=getattr(ps, selector)()).run(100, rng=1)
 
 
+class Analyses(_OnThePaperModel):
+    def time_optimize(self) -> None:
+        ps.optimize(self.model)
+
+    def time_1000_draws(self) -> None:
+        workloads.uncertain(self.model, 1000)
+
+
 class Speedup(_OnThePaperModel):
     param_names = ("work", "threads")
     params = (["simulate", "genetic algorithm"], THREAD_COUNTS)

@@ -1,11 +1,12 @@
 """Warnings about data, attributed to the caller's own line."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class DataWarning(UserWarning):

@@ -13,10 +13,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from psascreen import _config, _exact
-from psascreen import _flows as flow
+from psascreen import _exact
+from psascreen._base import _config
+from psascreen._base._types import FloatArray
+from psascreen._engine import _flows as flow
 from psascreen._pools import Pools
-from psascreen._types import FloatArray
 from psascreen.objective import OUTCOMES, Objective
 
 #: The last two only serve to derive the lead time.

@@ -3,13 +3,15 @@
 import hashlib
 import json
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from psascreen._types import IntArray, Key
+from psascreen._base._types import IntArray, Key
+from psascreen._base._value import Value
 from psascreen.io import _json
 
 _KIND = "psascreen checkpoint"
@@ -40,8 +42,8 @@ class Checkpoint:
     def __init__(self, path: Path, *, model: object, settings: object) -> None:
         self.path = path
         self._owner = {
-            "model": _digest(_json.encode(model)),
-            "settings": _digest(_json.encode(settings)),
+            "model": _digest(_identity(model)),
+            "settings": _digest(_identity(settings)),
         }
         self._due = 0.0
 
@@ -78,6 +80,17 @@ class Checkpoint:
     def write_if_due(self, progress: Progress) -> None:
         if time.monotonic() >= self._due:
             self.write(progress)
+
+
+def _identity(value: Any) -> Any:
+    """What equality looks at. Unset options are left out, so that new ones change no digest."""
+    if isinstance(value, Value):
+        return [type(value).__name__, _identity(value._content())]
+    if isinstance(value, Mapping):
+        return [[name, _identity(item)] for name, item in value.items() if item is not None]
+    if isinstance(value, tuple):
+        return list(map(_identity, value))
+    return _json.encode(value)
 
 
 def _digest(data: Any) -> str:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psascreen import _flows as flow
-from psascreen._group import MEASURES, Group
-from psascreen._types import FloatArray
+from psascreen._base._types import FloatArray
+from psascreen._engine import _flows as flow
+from psascreen._engine._group import MEASURES, Group
 
 _EVENT_AGES: dict[str, int | slice | list[int]] = {
     "onset_age": flow.ONSETS,

@@ -4,8 +4,8 @@ import secrets
 
 import numpy as np
 
-from psascreen import _checks
-from psascreen._types import Key, RNGLike
+from psascreen._base import _checks
+from psascreen._base._types import Key, RNGLike
 
 
 def seeded(rng: RNGLike) -> tuple["np.random.Generator", int | None]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from psascreen._types import FloatArray
+from psascreen._base._types import FloatArray
 
 OLDEST_AGE = 120
 MOST_MEN = 10**14

@@ -1,0 +1,55 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+BUILD_INPUTS := pyproject.toml setup.py \
+	$(wildcard psascreen/*.pyx psascreen/*.pxd psascreen/_c/*.h psascreen/_c/*/*.[ch])
+CHECKED := build/checked
+
+.PHONY: run test lint docs bench asv sanitize clean
+.PRECIOUS: .venv/with-%
+
+run: .venv/with-plot
+	"$(BIN)/psascreen" optimize --seed 1 --report report.html
+
+test: .venv/with-dev
+	"$(BIN)/pytest"
+
+lint: .venv/with-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/cython-lint" psascreen/*.pyx psascreen/*.pxd
+	"$(BIN)/mypy" --strict psascreen
+	"$(BIN)/lint-imports"
+
+docs: .venv/with-dev
+	"$(BIN)/mkdocs" build --strict
+
+bench: .venv/with-bench
+	"$(BIN)/python" -m benchmarks.ratios $(ONLY)
+
+asv: .venv/with-bench
+	"$(BIN)/asv" machine --yes
+	"$(BIN)/asv" run --python=same
+
+# In a copy, so that the usual build stays as it is. Python itself is not instrumented, so the
+# sanitizer must be loaded first, and what Python never frees is no leak of ours.
+sanitize: .venv/with-dev
+	rm -rf $(CHECKED) && mkdir -p $(CHECKED)
+	cp -R psascreen tests scripts examples docs README.md LICENSE Makefile pyproject.toml setup.py $(CHECKED)
+	cd $(CHECKED) && rm psascreen/*.so && \
+		CC=gcc PSASCREEN_CHECKED=1 "$(BIN)/python" setup.py --quiet build_ext --inplace
+	cd $(CHECKED) && PYTHONPATH="$$PWD" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
+		"$(BIN)/pytest" --capture=sys
+
+clean:
+	rm -rf .venv .asv build dist site psascreen/*.so psascreen.egg-info
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: $(BUILD_INPUTS) | .venv/pyvenv.cfg
+	@echo "Installing psascreen[$*] in .venv and compiling its kernels; this takes a few minutes."
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,1 @@
+"""What asv runs. It imports every module here, so the baselines are kept outside."""

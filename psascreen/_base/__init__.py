@@ -1,0 +1,1 @@
+"""What every layer uses: checks, the immutable base class, seeds and threads."""

@@ -1,0 +1,133 @@
+"""The two promises: programs keep working, and saved files keep opening.
+
+Lines may be added to surface.txt, never changed or removed. The format-1 files never change.
+"""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import psascreen as ps
+from psascreen._arguments import build_parser
+from tests import cases
+
+FIXTURES = Path(__file__).with_name("fixtures")
+FORMAT_1 = FIXTURES / "format-1"
+
+
+def describe_call(name, function):
+    yield name
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self" and not parameter.name.startswith("_"):
+            place = (
+                "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"position {position}"
+            )
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            yield f"{name}({parameter.name}{default}) {place}"
+
+
+def describe_class(name, kind):
+    yield name
+    if issubclass(kind, BaseException):
+        yield f"{name} is a {kind.__base__.__name__}"
+        return
+    if kind not in (ps.Selector, ps.Cohort, ps.PSABins):
+        yield from describe_call(name, kind)
+    annotated = (key for base in kind.__mro__ for key in getattr(base, "__annotations__", ()))
+    for member in {*dir(kind), *annotated}:
+        if not member.startswith("_"):
+            value = getattr(kind, member, None)
+            is_method = inspect.isfunction(value) or inspect.ismethod(value)
+            yield from (
+                describe_call(f"{name}.{member}", value) if is_method else [f"{name}.{member}"]
+            )
+
+
+def surface():
+    public = {name: getattr(ps, name) for name in ps.__all__}
+    public |= {f"plots.{name}": getattr(ps.plots, name) for name in ps.plots.__all__}
+    for name, value in public.items():
+        if inspect.isclass(value):
+            yield from describe_class(name, value)
+        else:
+            yield from describe_call(name, value) if callable(value) else [name]
+    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        for action in parser._actions:
+            flag = f"psascreen {command} {(action.option_strings or [action.dest])[-1]}"
+            yield from (f"{flag} {choice}".strip() for choice in action.choices or [""])
+    for table, keys in ps.io.study.SETTINGS.items():
+        yield from (f"study [{table}] {key}" for key in keys)
+
+
+def test_the_public_surface_is_the_pinned_one():
+    pinned, present = set((FIXTURES / "surface.txt").read_text().splitlines()), set(surface())
+    assert not pinned - present, "This breaks programs that were written against a release."
+    assert not present - pinned, "A new name is a promise. If it is meant, add it to surface.txt."
+
+
+@pytest.fixture(scope="module")
+def saved():
+    return ps.load(FORMAT_1 / "everything.json")
+
+
+def test_format_1_covers_every_public_class_that_can_be_saved(saved):
+    classes = {name for name in ps.__all__ if name in ps.Policy._classes} - {"Cohort"}
+    assert classes <= saved.keys()
+
+
+def contains(new, old):
+    """Whether JSON holds all that the older JSON did; later formats may add keys."""
+    if isinstance(old, dict):
+        return all(key in new and contains(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(contains, new, old))
+    return new == old
+
+
+def test_format_1_opens_whole(saved, tmp_path):
+    ps.save(saved, tmp_path / "again.json")
+    old, new = (
+        json.loads(path.read_text())
+        for path in (FORMAT_1 / "everything.json", tmp_path / "again.json")
+    )
+    assert contains(new["content"], old["content"])
+    assert isinstance(saved["frontier"], pd.DataFrame)
+
+
+def test_format_1_results_are_repeated_from_their_own_inputs(saved):
+    exact, simulated = saved["Outcomes"], saved["SimulatedOutcomes"]
+    again = exact.model.evaluate(exact.policy, onset=exact.onset, follow_up=exact.follow_up)
+    assert again.by_age().to_numpy() == pytest.approx(exact.by_age().to_numpy(), abs=1e-9)
+    again = simulated.model.simulate(simulated.policy, simulated.n, rng=simulated.seed)
+    assert (again.qalys, again.tests) == pytest.approx(
+        (simulated.qalys, simulated.tests), abs=1e-12
+    )
+
+
+def test_a_format_1_checkpoint_resumes(saved, tmp_path):
+    search, resumed = saved["GeneticAlgorithm"], []
+    path = shutil.copy(FORMAT_1 / "checkpoint.json", tmp_path)
+    result = search.run(5, checkpoint=path, callback=lambda g: resumed.append(g.number))
+    assert resumed == [4, 5]
+    assert result.history.iloc[:3].to_numpy() == pytest.approx(
+        saved["SearchResult"].history.to_numpy()
+    )
+
+
+def test_a_format_1_study_is_read():
+    study = ps.read_study(FORMAT_1 / "study.toml")
+    high = study.model.groups["high"][1]
+    assert (high.costs, high.incidence[75], high.pathway.second_test.cost) == (
+        cases.COSTS,
+        0.02,
+        200,
+    )
+    assert (study.seed, study.objective) == (7, ps.Objective.net_benefit(50_000))
+    assert study.settings["uncertainty"]["distributions"]["costs.biopsy"].mean() == pytest.approx(
+        500
+    )
+    assert dict(study.policies) == {"usual": ps.ROSS_POLICIES["E"], "once": ps.Policy({60: 3})}
