@@ -5,6 +5,7 @@
 #include <immintrin.h>
 
 BEGIN_TARGET(AVX512_FEATURES)
+#define VECTOR_BYTES 64
 #include "plain.h"
 
 typedef uint16_t __attribute__((may_alias)) SixteenMen;
@@ -76,8 +77,8 @@ static inline void before(const uint8_t *ages, int age, Men *men) {
         (*men)[w] = _mm512_cmplt_epu8_mask(load(ages + 64 * w), _mm512_set1_epi8((char)age));
 }
 
-static inline void narrow_raised(const int32_t *cuts, const int32_t *row, const int32_t *draw,
-                                 Men *men) {
+static inline void narrow_raised(const int32_t *cuts, int age, Workspace *space, Men *men) {
+    const int32_t *row = space->row[age % 2], *draw = space->draw;
     const __m512i by_row = load(cuts);
 #pragma GCC unroll 8
     for (int i = 0; i < BLOCK; i += 16)
@@ -134,23 +135,6 @@ static inline void enrol(const Men *men, int age, Roll *roll) {
     _mm256_storeu_si256((void *)(roll->place + roll->size),
                         _mm256_maskz_compress_epi32(filled, places));
     roll->size += __builtin_popcount(filled);
-}
-
-static inline void sums(const double *x, const double *y, double *out) {
-    double parts[3][PARTS];
-    for (int part = 0; part < PARTS; part += 8) {
-        __m512d plain = _mm512_setzero_pd(), squares = plain, products = plain;
-        for (int i = part; i < BLOCK; i += PARTS) {
-            __m512d value = _mm512_loadu_pd(x + i);
-            plain = _mm512_add_pd(plain, value);
-            squares = _mm512_add_pd(squares, _mm512_mul_pd(value, value));
-            products = _mm512_add_pd(products, _mm512_mul_pd(value, _mm512_loadu_pd(y + i)));
-        }
-        _mm512_storeu_pd(parts[0] + part, plain);
-        _mm512_storeu_pd(parts[1] + part, squares);
-        _mm512_storeu_pd(parts[2] + part, products);
-    }
-    for (int sum = 0; sum < 3; sum++) out[sum] = total_of(parts[sum]);
 }
 
 #include "lives.h"

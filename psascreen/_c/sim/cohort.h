@@ -86,6 +86,7 @@ typedef struct {
     double base[BLOCK]; /* worth unscreened, or the man's weight if lives are not followed */
     int32_t draw[BLOCK], row[2][BLOCK]; /* this year's rows are at age % 2 */
     int32_t metastasis_draw[BLOCK], death_draw[BLOCK], relapse_draw[BLOCK], treatment_draw[BLOCK];
+    uint8_t top[BLOCK]; /* of each draw; for AVX2 */
     uint8_t onset[BLOCK], other_death[BLOCK], last_screenable[BLOCK];
     Men members, attenders, first_hit;
     Men gone[AGE_SLOTS]; /* dead, or with metastasis */

@@ -178,7 +178,7 @@ static void walk_psa(const Cohort *cohort, const Schedule *schedule, const Addre
         for (int check = first; check < end; check++) {
             const int32_t *cuts = schedule->check_cuts + (int64_t)check * rows;
             if (stride == NARROW)
-                narrow_raised(cuts, space->row[age % 2], space->draw, &space->raised[check]);
+                narrow_raised(cuts, age, space, &space->raised[check]);
             else
                 plain_raised(cuts, space->row[age % 2], space->draw, &space->raised[check]);
         }

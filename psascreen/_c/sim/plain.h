@@ -104,20 +104,24 @@ static inline void plain_enrol(const Men *men, int age, Roll *roll) {
 
 #define PARTS 16 /* partial sums; fixed, so that every instruction set rounds alike */
 
-static inline double total_of(const double *parts) {
-    double total = 0;
-    for (int part = 0; part < PARTS; part++) total += parts[part];
-    return total;
-}
+typedef double Doubles __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
 
 /* The sums of x, x * x and x * y. */
-static inline void plain_sums(const double *x, const double *y, double *sums) {
-    double parts[3][PARTS] = {{0}};
-    for (int i = 0; i < BLOCK; i += PARTS)
-        for (int part = 0; part < PARTS; part++) {
-            parts[0][part] += x[i + part];
-            parts[1][part] += x[i + part] * x[i + part];
-            parts[2][part] += x[i + part] * y[i + part];
+static inline void sums(const double *x, const double *y, double *out) {
+    double parts[3][PARTS];
+    for (int part = 0; part < PARTS; part += VECTOR_BYTES / 8) {
+        Doubles plain = {0}, squares = {0}, products = {0};
+        for (int i = part; i < BLOCK; i += PARTS) {
+            Doubles value = *(const Doubles *)(x + i);
+            plain += value;
+            squares += value * value;
+            products += value * *(const Doubles *)(y + i);
         }
-    for (int sum = 0; sum < 3; sum++) sums[sum] = total_of(parts[sum]);
+        *(Doubles *)(parts[0] + part) = plain;
+        *(Doubles *)(parts[1] + part) = squares;
+        *(Doubles *)(parts[2] + part) = products;
+    }
+    out[0] = out[1] = out[2] = 0;
+    for (int part = 0; part < PARTS; part++)
+        for (int sum = 0; sum < 3; sum++) out[sum] += parts[sum][part];
 }
