@@ -21,7 +21,7 @@ from .timing import row
 
 SEEDS = (1, 2, 3)
 GENERATIONS = 2000
-RAW_GENERATIONS = 5  # at the paper's precision, the whole run would take hours
+RAW_GENERATIONS = 2  # at the paper's precision, the whole run would take hours
 
 Found = tuple[float, float]  # QALYs, and men simulated per generation
 
@@ -73,5 +73,5 @@ def methods(model: ps.Model) -> None:
             runs[name].append((*search(seed), time.perf_counter() - start))
     for name, results in runs.items():
         qalys, men, seconds = zip(*results, strict=True)
-        shortfall = f"{best - max(qalys):.4f}-{best - min(qalys):.4f}"
+        shortfall = f"{best - max(qalys):z.6f}-{best - min(qalys):z.6f}"
         row(name, shortfall, f"{np.median(seconds):.2f} s", f"{fmean(men):,.0f}")

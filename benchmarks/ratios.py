@@ -110,20 +110,26 @@ def threads(model: ps.Model) -> None:
     """Speed over one thread"""
     flat, search = inputs.flatten(model, E), ps.GeneticAlgorithm(model)
     works = {
-        "(a) plain C++": lambda n: simulators.plain_cpp(flat, 300_000, 1, n),
-        "simulate 10,000,000 men": lambda n: model.simulate(E, 10**7, rng=1, n_threads=n),
-        "genetic algorithm, 50 generations": lambda n: search.run(50, rng=1, n_threads=n),
+        "(a) plain C++": lambda n: simulators.plain_cpp(flat, 70_000, 1, n),
+        "simulate 2,000,000 men": lambda n: model.simulate(E, MEN, rng=1, n_threads=n),
+        "genetic algorithm, 15 generations": lambda n: search.run(15, rng=1, n_threads=n),
         "simulate 1,000 men": lambda n: [
-            model.simulate(E, 1000, rng=1, n_threads=n) for _ in range(100)
+            model.simulate(E, 1000, rng=1, n_threads=n) for _ in range(20)
         ],
         "simulate 10,000 men": lambda n: [
-            model.simulate(E, 10**4, rng=1, n_threads=n) for _ in range(100)
+            model.simulate(E, 10**4, rng=1, n_threads=n) for _ in range(20)
         ],
     }
-    row("", *(f"{n} threads" for n in THREAD_COUNTS[1:]))
+    row(
+        "",
+        *(f"{n} threads, {rounds}" for n in THREAD_COUNTS[1:] for rounds in ("median", "fastest")),
+    )
     for name, work in works.items():
-        times = interleaved({n: functools.partial(work, n) for n in THREAD_COUNTS}, 2 * ROUNDS)
-        row(name, *(ratio(times[1], times[n]) for n in THREAD_COUNTS[1:]))
+        times = interleaved({n: functools.partial(work, n) for n in THREAD_COUNTS}, 6 * ROUNDS)
+        medians = {n: ratio(times[1], times[n]) for n in THREAD_COUNTS[1:]}
+        # On shared cores, each side's fastest round is the one least disturbed by others.
+        fastest = {n: f"{min(times[1]) / min(times[n]):.2f}x" for n in medians}
+        row(name, *(cell for n in medians for cell in (medians[n], fastest[n])))
 
 
 def scaling(model: ps.Model) -> None:
@@ -207,13 +213,14 @@ def pathways(model: ps.Model) -> None:
 
 
 def importing(model: ps.Model) -> None:
-    """import psascreen, after numpy and pandas"""
-    script = (
-        "import numpy, pandas, time; t = time.perf_counter(); import psascreen;"
-        " print(time.perf_counter() - t)"
-    )
-    times = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(ROUNDS)]
-    row("median", f"{median(times):.3f} s")
+    """Imports after numpy and pandas, with bytecode cached as pip leaves it"""
+    with tempfile.TemporaryDirectory() as cache:
+        cached = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        for statement in "import psascreen", "from psascreen import *":
+            script = f"import numpy, pandas, time\nstart = time.perf_counter()\n{statement}\n"
+            command = [sys.executable, "-c", script + "print(time.perf_counter() - start)"]
+            times = [float(subprocess.check_output(command, env=cached)) for _ in range(ROUNDS)]
+            row(statement, f"{median(times[1:]):.3f} s")
 
 
 def main() -> None:

@@ -6,89 +6,26 @@ PSA-threshold based prostate cancer screening policies", Health Care Management 
 The public API is the names in ``__all__``; the modules that they live in are not part of it.
 """
 
-from psascreen._base._config import show_config
-from psascreen._base._warnings import DataWarning
-from psascreen._version import __version__
-from psascreen.analysis.accuracy import ROC, psa_distribution, roc
-from psascreen.analysis.calibration import Calibration, CalibrationError, Target, calibrate
-from psascreen.analysis.distributions import distribution
-from psascreen.analysis.economics import frontier
-from psascreen.analysis.noise import filter_noise
-from psascreen.analysis.optimum import Optimum, optimize
-from psascreen.analysis.sensitivity import one_way_sensitivity, repeat_search
-from psascreen.analysis.tradeoffs import tradeoff
-from psascreen.analysis.uncertainty import Uncertainty, probabilistic_sensitivity
-from psascreen.analysis.validation import Validation, validate
-from psascreen.care import Costs, Pathway, SecondTest, Treatment
-from psascreen.cohort import Cohort
-from psascreen.genetic import Generation, GeneticAlgorithm, SearchInterrupted, SearchResult
-from psascreen.io.export import write_csv
-from psascreen.io.life_table import read_life_table
-from psascreen.io.lists import read_by_age, read_policies
-from psascreen.io.saved import load, save
-from psascreen.io.study import Study, read_study
-from psascreen.model import Model
-from psascreen.objective import Objective
-from psascreen.outcomes import Outcomes, SimulatedOutcomes
-from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES, Policy
-from psascreen.population import Population
-from psascreen.psa import PSABins
-from psascreen.report import plots
-from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selection, Selector
+import ast as _ast
+import importlib as _importlib
+from pathlib import Path as _Path
 
-__all__ = [
-    "ROC",
-    "ROSS_POLICIES",
-    "TRIAL_POLICIES",
-    "Calibration",
-    "CalibrationError",
-    "Cohort",
-    "Costs",
-    "DataWarning",
-    "ExactSelector",
-    "Generation",
-    "GeneticAlgorithm",
-    "Model",
-    "Objective",
-    "Optimum",
-    "Outcomes",
-    "PSABins",
-    "PairedSelector",
-    "Pathway",
-    "Policy",
-    "Population",
-    "RinottSelector",
-    "SearchInterrupted",
-    "SearchResult",
-    "SecondTest",
-    "Selection",
-    "Selector",
-    "SimulatedOutcomes",
-    "Study",
-    "Target",
-    "Treatment",
-    "Uncertainty",
-    "Validation",
-    "__version__",
-    "calibrate",
-    "distribution",
-    "filter_noise",
-    "frontier",
-    "load",
-    "one_way_sensitivity",
-    "optimize",
-    "plots",
-    "probabilistic_sensitivity",
-    "psa_distribution",
-    "read_by_age",
-    "read_life_table",
-    "read_policies",
-    "read_study",
-    "repeat_search",
-    "roc",
-    "save",
-    "show_config",
-    "tradeoff",
-    "validate",
-    "write_csv",
-]
+# Names load on first use (Scientific Python's SPEC 1), so a script pays only for what it uses.
+_HOMES = {
+    name.name: statement.module
+    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_text()).body
+    if isinstance(statement, _ast.ImportFrom)
+    for name in statement.names
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'psascreen' has no attribute {name!r}")
+    globals()[name] = getattr(_importlib.__import__(_HOMES[name], fromlist=[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -41,8 +41,9 @@ cdef extern from "exact/job.h" nogil:
     void run_batch(int instruction_set, const Job* job, int64_t first, double* space)
 
 cdef enum:
-    WORK_PER_WAVE = 1_000_000  # policies times ages; milliseconds between checks for Ctrl-C
-    WORK_PER_THREAD = 4_000  # less costs more to hand out than it saves
+    # Work is counted in policies times ages times states.
+    WORK_PER_WAVE = 3_000_000  # a fraction of a second between checks for Ctrl-C
+    WORK_PER_THREAD = 56_000  # less costs more to hand out than it saves
     SPARE_STATES = 64  # keep the threads off each other's pages
 
 
@@ -73,7 +74,7 @@ cdef class Chain:
         ``events`` (zeroed by the caller) and ``states`` may be None.
         """
         cdef Job job = self.job
-        cdef int64_t start = 0, stop, first, work = job.n_ages * job.n_levels
+        cdef int64_t start = 0, stop, first, work = job.n_ages * self.n_states
         cdef int64_t wave = BATCH * max(n_threads, WORK_PER_WAVE // (work * BATCH))
         job.n_policies = thresholds.shape[0]
         if job.n_policies == 0:
@@ -89,7 +90,7 @@ cdef class Chain:
         while start < job.n_policies:
             stop = min(start + wave, job.n_policies)
             for first in prange(start, stop, BATCH, nogil=True, num_threads=n_threads,
-                                schedule="guided"):
+                                schedule="dynamic", chunksize=4):
                 run_batch(instruction_set, &job, first, &spaces[threadid(), 0])
             start = stop
             PyErr_CheckSignals()

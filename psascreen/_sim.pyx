@@ -20,9 +20,10 @@ from psascreen._pools cimport MOST_ROWS, Pools, cut_for, shares_not_raised
 
 cdef enum:
     CACHE_LINE = 64
-    WORK_PER_WAVE = 4096  # blocks times policies; milliseconds between checks for Ctrl-C
+    BLOCKS_PER_WAVE = 512  # for each thread; a fraction of a second between checks for Ctrl-C
+    DRAWING_COST = 4  # drawing a block of men takes as long as screening it this many times
     BLOCKS_PER_THREAD = 3  # fewer cost more to hand out than they save
-    BLOCKS_PER_TASK = 8
+    BLOCKS_PER_TASK = 4
 
 ctypedef struct Task:
     int64_t policy, first_block, n_men
@@ -207,7 +208,10 @@ cdef class Simulator:
         cdef int64_t n_blocks = (n_men + BLOCK - 1) // BLOCK, start = 0, stop, block, index
         cdef Address origin = address_of(key)
         n_threads = max(1, min(n_threads, n_blocks // BLOCKS_PER_THREAD))
-        cdef int64_t wave = min(n_blocks, n_threads * max(16, WORK_PER_WAVE // k))
+        cdef int64_t wave = min(
+            n_blocks, n_threads * max(1, BLOCKS_PER_WAVE * (DRAWING_COST + 1) // (DRAWING_COST + k))
+        )
+        cdef int chunk = max(1, min(BLOCKS_PER_TASK, wave // (16 * n_threads)))
 
         cdef Memory memory = Memory()
         cdef Schedule schedule = self.plan(&thresholds[0, 0], k, memory.take(self.plan_size(k)))
@@ -223,7 +227,9 @@ cdef class Simulator:
 
         while start < n_blocks:
             stop = min(start + wave, n_blocks)
-            for block in prange(start, stop, nogil=True, num_threads=n_threads, schedule="guided"):
+            # Small chunks, taken as threads come free, because cores seldom run at one speed.
+            for block in prange(start, stop, nogil=True, num_threads=n_threads,
+                                schedule="dynamic", chunksize=chunk):
                 thread = threadid()
                 run_block(
                     path, &self.cohort, &schedule, origin, 0, first_block + block,
@@ -259,7 +265,7 @@ cdef class Simulator:
         for index in range(k):
             n_blocks += (n_men[index] + BLOCK - 1) // BLOCK
         n_threads = max(1, min(n_threads, n_blocks // BLOCKS_PER_THREAD))
-        cdef int wave = min(n_blocks, n_threads * WORK_PER_WAVE // BLOCKS_PER_TASK)
+        cdef int wave = min(n_blocks, n_threads * BLOCKS_PER_WAVE // BLOCKS_PER_TASK)
 
         cdef Memory memory = Memory()
         cdef size_t space_size = self.task_size()

@@ -148,5 +148,7 @@ def test_a_hundred_million_men_fit_in_300_mb():
 
 
 def test_importing_loads_no_extra_and_nothing_slow():
-    loaded = run("import sys; model.evaluate(E); print(*sys.modules)").split()
+    loaded = run(
+        "import sys; from psascreen import *; model.evaluate(E); print(*sys.modules)"
+    ).split()
     assert not {"matplotlib", "openpyxl", "dask", "distributed", "scipy", "tqdm"} & set(loaded)

@@ -13,6 +13,8 @@ import pytest
 
 import psascreen as ps
 from psascreen._arguments import build_parser
+from psascreen._base._value import Value
+from psascreen.io.study import SETTINGS
 from tests import cases
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -59,7 +61,7 @@ def surface():
         for action in parser._actions:
             flag = f"psascreen {command} {(action.option_strings or [action.dest])[-1]}"
             yield from (f"{flag} {choice}".strip() for choice in action.choices or [""])
-    for table, keys in ps.io.study.SETTINGS.items():
+    for table, keys in SETTINGS.items():
         yield from (f"study [{table}] {key}" for key in keys)
 
 
@@ -75,7 +77,8 @@ def saved():
 
 
 def test_format_1_covers_every_public_class_that_can_be_saved(saved):
-    classes = {name for name in ps.__all__ if name in ps.Policy._classes} - {"Cohort"}
+    classes = {name for name in ps.__all__ if Value in getattr(getattr(ps, name), "__mro__", ())}
+    classes.remove("Cohort")  # abstract
     assert classes <= saved.keys()
 
 

@@ -14,12 +14,6 @@ Array = TypeVar("Array", bound=np.ndarray[Any, Any])
 
 class Value:
     _not_compared: ClassVar[tuple[str, ...]] = ()
-    _classes: ClassVar[dict[str, type["Value"]]] = {}  # all that a saved file may name
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if cls.__module__.startswith("psascreen."):
-            Value._classes[cls.__name__] = cls
 
     def _arguments(self) -> dict[str, Any]:
         """What ``_restore`` needs. Saved files hold these, so their names are fixed."""

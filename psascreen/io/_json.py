@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import psascreen
 from psascreen._base._value import Value
 from psascreen._version import __version__
 from psascreen.io._atomic import write_text
@@ -27,7 +28,7 @@ def encode(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Value):
-        if Value._classes.get(name := type(value).__name__) is type(value):
+        if _public_class(name := type(value).__name__) is type(value):
             return {_TYPE: name} | {k: encode(v) for k, v in value._arguments().items()}
     elif isinstance(value, np.ndarray):
         flat = value.ravel().tolist()
@@ -49,6 +50,12 @@ def encode(value: Any) -> Any:
     elif isinstance(value, tuple | list):
         return [encode(item) for item in value]
     raise ValueError(f"A {type(value).__name__} cannot be saved.")
+
+
+def _public_class(name: object) -> type[Value] | None:
+    """A file can name only the package's own immutable classes."""
+    kind = getattr(psascreen, str(name), None)
+    return kind if isinstance(kind, type) and issubclass(kind, Value) else None
 
 
 def _encode_column(column: "pd.Series[Any] | pd.Index[Any]") -> dict[str, Any]:
@@ -81,8 +88,8 @@ def restore(data: Any) -> Any:
             return _restore_table(**parts)
         case "series":
             return parts["table"][0].rename(parts["name"])
-        case name if name in Value._classes:
-            return Value._classes[name]._restore(parts)
+        case name if kind := _public_class(name):
+            return kind._restore(parts)
     raise ValueError(f"it names the unknown type {data[_TYPE]!r}")
 
 

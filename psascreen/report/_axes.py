@@ -82,9 +82,11 @@ def name_points(
             for lines in (-0.6, 0.6, -1.6, 1.6, -2.6, 2.6, -3.6, 3.6, -4.6, 4.6)
             for start in (x + _CHARACTER, x - _CHARACTER - width)
         ]
+        if len(label) <= 2:  # directly under its point, where it cannot be taken for a neighbour's
+            places.insert(0, (x - width / 2, x + width / 2, y - 0.95 * _LINE))
         start, end, level = next((place for place in places if is_free(*place)), places[0])
         taken.append((start, end, level))
-        on_the_right = start > x
+        on_the_right = end > x
         line = {"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (1 - on_the_right, 0.5)}
         ax.annotate(
             label,
