@@ -5,6 +5,9 @@ export PATH := $(BIN):$(PATH)
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(wildcard psascreen/*.pyx psascreen/*.pxd psascreen/_c/*.h psascreen/_c/*/*.[ch])
 CHECKED := build/checked
+# Tests run side by side, so idle threads must not spin.
+WORKERS := --numprocesses auto --maxprocesses 4 --dist loadfile
+SHARE_CORES := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 
 .PHONY: run test lint docs bench asv sanitize clean
 .PRECIOUS: .venv/with-%
@@ -13,7 +16,7 @@ run: .venv/with-plot
 	"$(BIN)/psascreen" optimize --seed 1 --report report.html
 
 test: .venv/with-dev
-	"$(BIN)/pytest"
+	$(SHARE_CORES) "$(BIN)/pytest" $(WORKERS)
 
 lint: .venv/with-dev
 	"$(BIN)/ruff" check .
@@ -39,9 +42,9 @@ sanitize: .venv/with-dev
 	cp -R psascreen tests scripts examples docs README.md LICENSE Makefile pyproject.toml setup.py $(CHECKED)
 	cd $(CHECKED) && rm psascreen/*.so && \
 		CC=gcc PSASCREEN_CHECKED=1 "$(BIN)/python" setup.py --quiet build_ext --inplace
-	cd $(CHECKED) && PYTHONPATH="$$PWD" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	cd $(CHECKED) && PYTHONPATH="$$PWD" $(SHARE_CORES) ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
-		"$(BIN)/pytest" --capture=sys
+		"$(BIN)/pytest" --capture=sys $(WORKERS)
 
 clean:
 	rm -rf .venv .asv build dist site psascreen/*.so psascreen.egg-info

@@ -1,6 +1,7 @@
 """A report's content, and its plain-text form."""
 
 import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -100,9 +101,9 @@ def as_text(report: Report) -> str:
 
 def _wrapped(text: str, indent: int = 0) -> str:
     width = max(_WIDTH - indent, 40)
-    return f"\n{' ' * indent}".join(
-        textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)
-    )
+    glued = re.sub(r"(?<=[\d)]): (?=\d)", ":\0", text)  # keeps ages with their threshold
+    lines = textwrap.wrap(glued, width, break_on_hyphens=False, break_long_words=False)
+    return f"\n{' ' * indent}".join(lines).replace("\0", " ")
 
 
 def _text_table(table: pd.DataFrame) -> str:
