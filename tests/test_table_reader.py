@@ -121,7 +121,7 @@ def test_day_and_month_are_settled_by_the_option(tmp_path):
         (CLEAN.replace("clinic", "PSA"), '2 columns named "psa"'),
         (CLEAN.replace("psa", "psa (free)"), 'no column "psa"'),
         (CLEAN + "John Smith,55,pending,no,x\n", 'row 6, column "psa"'),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04 and no more", "damaged .xlsx"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
         (b"\x89PNG\0\0" + bytes(range(256)), "not (a|cp\\d+) text"),
