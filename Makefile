@@ -44,7 +44,7 @@ sanitize: .venv/with-dev
 		CC=gcc PSASCREEN_CHECKED=1 "$(BIN)/python" setup.py --quiet build_ext --inplace
 	cd $(CHECKED) && PYTHONPATH="$$PWD" $(SHARE_CORES) ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
-		"$(BIN)/pytest" --capture=sys $(WORKERS)
+		"$(BIN)/pytest" --capture=sys -m "not long" $(WORKERS)
 
 clean:
 	rm -rf .venv .asv build dist site psascreen/*.so psascreen.egg-info

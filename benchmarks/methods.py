@@ -21,7 +21,7 @@ from .timing import row
 
 SEEDS = (1, 2, 3)
 GENERATIONS = 2000
-RAW_GENERATIONS = 2  # at the paper's precision, the whole run would take hours
+RAW_GENERATIONS = 5  # at the paper's precision, the whole run would take hours
 
 Found = tuple[float, float]  # QALYs, and men simulated per generation
 

@@ -101,6 +101,7 @@ def test_psa_equal_to_the_threshold_is_not_biopsied(small, path):
     assert biopsies(np.nextafter(4.0, 0)) == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.long
 def test_a_billion_men_show_no_bias_from_rounding(paper):
     policy, n = ps.ROSS_POLICIES["E"], 10**9
     exact, simulated = paper.evaluate(policy), paper.simulate(policy, n, rng=1)

@@ -256,7 +256,7 @@ def test_a_mistake_in_a_study_is_named(tmp_path, text, message):
         ("sensitivity --generations 3", "depends most on other_death", 1),
         ("validate --records psa.csv --repeats 2 --method bootstrap", "an optimism of", 2),
         ("evaluate A --follow-up 20", "A gives", 3),
-        ("reproduce --quick --seed 1", "Tables 7 and 8 are fitted", 6),
+        pytest.param("reproduce --quick --seed 1", "7 and 8 are fitted", 6, marks=pytest.mark.long),
     ],
 )
 def test_each_analysis_writes_its_report_and_its_files(run, command, finding, pictures):

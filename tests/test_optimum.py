@@ -124,6 +124,7 @@ def test_the_presets_are_certified_to_a_hundredth_of_a_qaly(preset, monkeypatch)
     assert "QALY of the best possible" in repr(best)
 
 
+@pytest.mark.long
 def test_the_paper_s_search_ends_within_0_012_of_the_optimum(paper):
     assert ps.GeneticAlgorithm(paper).run(rng=1).qalys > ps.optimize(paper).qalys - 0.012
 
