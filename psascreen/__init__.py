@@ -11,7 +11,7 @@ import importlib as _importlib
 from pathlib import Path as _Path
 
 # Loads the OpenMP runtime now, so that threadpoolctl finds it before the first use.
-from psascreen._base import _platform  # noqa: F401
+from psascreen._base import _display, _platform  # noqa: F401
 from psascreen._base._interrupts import uninterrupted as _uninterrupted
 
 # Names load on first use (Scientific Python's SPEC 1), so a script pays only for what it uses.
@@ -22,6 +22,9 @@ _HOMES = {
     for name in statement.names
 }
 __all__ = sorted(_HOMES)
+_display.render = lambda value: _importlib.import_module("psascreen.report._notebook").html_of(
+    value
+)
 
 
 def __getattr__(name: str) -> object:

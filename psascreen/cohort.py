@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from psascreen._base import _checks, _config, _memory
+from psascreen._base._display import Displayed
 from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
 from psascreen._base._seeds import draw_key, seeded
 from psascreen._base._types import FloatArray, RNGLike
-from psascreen._base._value import Displayed
 from psascreen._interface._alternatives import Alternative, Alternatives
 from psascreen._interface._batch import Batch, Choices, named
 from psascreen._interface._engine import Engine, mean_and_se

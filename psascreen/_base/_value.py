@@ -7,18 +7,12 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from psascreen._base._display import Displayed
+
 K = TypeVar("K")
 V = TypeVar("V")
 Kind = TypeVar("Kind", bound="Value")
 Array = TypeVar("Array", bound=np.ndarray[Any, Any])
-
-
-class Displayed:
-    def _repr_html_(self) -> str | None:
-        # A notebook asks the value, but pages are made at the top of the package.
-        from psascreen.report._notebook import html_of
-
-        return html_of(self)
 
 
 class Value(Displayed):

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,16 +17,19 @@ from numpy.typing import NDArray
 from psascreen._base import _config
 from psascreen._base._ordered import weighed
 from psascreen._base._types import FloatArray
+from psascreen._bins import BinStore
 from psascreen._interface._batch import Batch
 from psascreen._markov import _exact
 from psascreen._markov import _flows as flow
-from psascreen._markov._bins import BinStore
 from psascreen._markov._pools import Pools
 from psascreen.objective import LEAD_TIME_MEASURES, OUTCOMES, Objective
 
 MEASURES = (*OUTCOMES, *LEAD_TIME_MEASURES)
 # Sums skip these rows unless they carry weight, so that they round as they did in release 1.0.
 _LATER_FLOWS = (flow.FIRST_NEGATIVES, flow.UNSCREENED_METASTASES, flow.SURFACED)
+_NARROW = 8  # see cohort.h
+#: Models with the same bins share these.
+_POOLS: "WeakKeyDictionary[BinStore, Pools]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +48,11 @@ class Chain:
     entry: int = 0
     reached: float = 1.0  # as in Group
 
-    @property
+    @cached_property
     def pools(self) -> Pools:
-        return self.bins.pools
+        if self.bins not in _POOLS:
+            _POOLS[self.bins] = _pools_of(self.bins)
+        return _POOLS[self.bins]
 
     @property
     def n_ages(self) -> int:
@@ -141,6 +147,17 @@ class Chain:
         lives = np.einsum("kfa,fa->k", flows.take(rows, axis=1), worth[rows])
         events = np.vstack([worth[flow.SCREENING], lives[:-1] - lives[-1]])
         return float((worth * self.unscreened)[rows].sum()), events
+
+
+def _pools_of(bins: BinStore) -> Pools:
+    _, n_bands, n_intervals = bins.sizes.shape
+    stride = max(_NARROW, 1 << (n_intervals - 1).bit_length())
+    padding = [np.empty(0)] * (stride - n_intervals)
+    by_source = [[*[bins.initial] * n_intervals, *padding] * 2]
+    for band in range(n_bands):
+        healthy, cancer = ([bins.pool((s, band, i)) for i in range(n_intervals)] for s in (0, 1))
+        by_source.append([*healthy, *padding, *cancer, *padding])
+    return Pools(by_source, np.array(bins.psa_edges, dtype=float))
 
 
 def health_of(hazards: FloatArray) -> FloatArray:

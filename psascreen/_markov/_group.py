@@ -7,6 +7,7 @@ import numpy as np
 
 from psascreen._base._types import BoolArray, FloatArray, Key
 from psascreen._base._warnings import warn
+from psascreen._bins import THIN, Bin
 from psascreen._interface._batch import Batch
 from psascreen._interface._engine import BackwardStep, Scorer
 from psascreen._interface._kernel_sampler import GroupSampler
@@ -15,7 +16,6 @@ from psascreen._interface._patients import patient_columns
 from psascreen._markov import _flows as flow
 from psascreen._markov import _sampling
 from psascreen._markov._backward import MarkovStep
-from psascreen._markov._bins import THIN, Bin
 from psascreen._markov._chain import MEASURES, Chain
 from psascreen.objective import Objective
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from psascreen._base import _config
 from psascreen._base._types import FloatArray
+from psascreen._bins import BinStore
 from psascreen._interface._batch import Batch
 from psascreen._markov import _flows as flow
-from psascreen._markov._bins import BinStore
 from psascreen._markov._chain import MEASURES, Chain, as_hazard, health_of
 from psascreen.care import Pathway, discount_factors
 

@@ -1,4 +1,4 @@
-"""The PSA values behind a `PSABins`: who borrows from whom, and the pools for the kernels."""
+"""The PSA values behind a `PSABins`, and which bin borrows from which."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psascreen._base._types import BoolArray, FloatArray, IntArray
-from psascreen._markov._pools import Pools
 
 #: A pool of fewer values is thin. A convention, not a clinical figure.
 THIN = 30
-_NARROW = 8  # see cohort.h
 
 Bin = tuple[int, int, int]  # cancer, age band, PSA interval
 
@@ -56,19 +54,6 @@ class BinStore:
         parts = [bin, *self.lenders.get(bin, ())]
         own = [self.values[self._stops[b] - self.sizes[b] : self._stops[b]] for b in parts]
         return np.sort(np.concatenate(own)) if len(own) > 1 else own[0]
-
-    @cached_property
-    def pools(self) -> Pools:
-        _, n_bands, n_intervals = self.sizes.shape
-        stride = max(_NARROW, 1 << (n_intervals - 1).bit_length())
-        padding = [np.empty(0)] * (stride - n_intervals)
-        by_source = [[*[self.initial] * n_intervals, *padding] * 2]
-        for band in range(n_bands):
-            healthy, cancer = (
-                [self.pool((s, band, i)) for i in range(n_intervals)] for s in (0, 1)
-            )
-            by_source.append([*healthy, *padding, *cancer, *padding])
-        return Pools(by_source, np.array(self.psa_edges, dtype=float))
 
     def sources(self, ages: range) -> NDArray[np.int32]:
         """For each age, 0 for the initial pool, or 1 + the band of the age before."""
