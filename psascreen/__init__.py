@@ -22,8 +22,8 @@ _HOMES = {
     for name in statement.names
 }
 __all__ = sorted(_HOMES)
-_display.render = lambda value: _importlib.import_module("psascreen.report._notebook").html_of(
-    value
+_display.render_with(
+    lambda value: _importlib.import_module("psascreen.report._notebook").html_of(value)
 )
 
 

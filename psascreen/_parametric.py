@@ -5,19 +5,19 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 
-from psascreen._base import _checks
+from psascreen._base import _checks, _memory, _routing
 from psascreen._base._ages import AgeTable, age_specific, at_each_age, describe_ages
 from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value
 from psascreen._base._warnings import warn
-from psascreen._interface._mixture import Group, Member, Mixture
-from psascreen.care import Costs, Pathway, Treatment, responses_of
+from psascreen._interface._mixture import LESS, Group, Member, Mixture
+from psascreen.care import Costs, Pathway, Treatment, responses_of, warn_of_a_factor
 from psascreen.cohort import Cohort
 
 _KINDS = ("paper", "public", "fitted", "assumed")
+_TO_SIMULATE_A_ROW = 800_000  # bytes, for as many policies as go at once
 
 
 class Parametric(Cohort, Value):
@@ -51,6 +51,7 @@ class Parametric(Cohort, Value):
         responses_of(self.pathway, self._all_ages)
         for name in self._PROBABILITIES:
             self._set(**{name: _checks.probability(name, getattr(self, name))})
+        warn_of_a_factor("discount_rate", self.discount_rate)
         if self.treatments is not None:
             self._set(treatments=named_values("treatments", self.treatments, Treatment))
         priced = {"second_test": self.pathway.second_test, **(self.treatments or {})}
@@ -85,9 +86,10 @@ class Parametric(Cohort, Value):
         Parameters
         ----------
         **changes
-            New values, under the names that the class takes.
+            New values, under the names that the class takes, or dotted ones such as
+            ``**{"pathway.attendance": 0.8, "incidence.scale": 1.2}``.
         """
-        check_parameters(type(self), changes, "sources")
+        changes = _routing.changes(self, changes)
         kept = {name: vars(self)[name] for name in parameters_of(type(self))}
         kept["sources"] = {name: text for name, text in self.sources.items() if name not in changes}
         return type(self)(**(kept | changes))
@@ -134,8 +136,14 @@ class Parametric(Cohort, Value):
     def _build_group(self) -> Group:
         raise NotImplementedError
 
+    def _size(self) -> tuple[int, int]:
+        """About the bytes that its group holds, and the rows in its table of men by age."""
+        raise NotImplementedError
+
     @cached_property
     def _group(self) -> Group:
+        held, n_rows = self._size()
+        _memory.check_room("This model", held + n_rows * _TO_SIMULATE_A_ROW, LESS)
         if not (group := self._build_group()).reached > 0:
             raise _checks.refuse("age", self.entry_age, "one that some men reach undiagnosed")
         return group
@@ -188,23 +196,16 @@ def age_specific_of(kind: type[Parametric]) -> tuple[str, ...]:
     return kind._AGE_SPECIFIC
 
 
-def check_parameters(kind: type[Parametric], names: Mapping[str, object], *others: str) -> None:
-    _checks.known(f"a parameter of {kind.__name__}", names, [*parameters_of(kind), *others])
+def check_parameters(kind: type[Parametric], names: Mapping[str, object]) -> None:
+    _checks.known(f"a parameter of {kind.__name__}", names, parameters_of(kind))
+
+
+def size_of(model: Parametric) -> int:
+    return model._size()[0]
 
 
 def group_of(model: Parametric) -> Group:
     return model._group
-
-
-def scaled(model: Parametric, name: str, factor: Any) -> Any:
-    """An age-specific parameter times a factor, or times each of an array of them."""
-    base = vars(model)[name]
-    if not isinstance(base, AgeTable):
-        return base * factor
-    values = np.multiply.outer(base.values, factor)
-    # The last ages of a life table are near 1 already, and may rise to it.
-    values[base.values >= 0.5] = np.minimum(values[base.values >= 0.5], 1)
-    return AgeTable(values)
 
 
 def named_values(name: str, given: object, kind: type[Any]) -> Mapping[str, Any]:

@@ -264,6 +264,24 @@ class AdaptivePolicy(Value):
         return hash(self._notation)
 
 
+class Delays(NamedTuple):
+    """What can put a man's next test at an age that his rule did not name."""
+
+    misses: bool = False  # some invitations are not attended
+    waits: frozenset[int] = frozenset()  # years without a test after a negative biopsy
+
+
+def last_invitation(policy: AdaptivePolicy, delays: Delays) -> int:
+    """The highest age at which any man is invited. The rules may go on beyond it."""
+    due = {policy.first_test}
+    for age in (age for age in policy.ages if age in due):
+        years = [own for own in policy._by_age[age].retest.values() if own]
+        years += [max(own, 1 + wait) for own in years for wait in delays.waits]
+        years += [policy.reinvite] if delays.misses and policy.reinvite else []
+        due.update(next((a for a in policy.ages if a >= age + own), age) for own in years)
+    return max(due)
+
+
 class RuleOptions(NamedTuple):
     """What a search may put in a `Rule`."""
 
@@ -280,9 +298,8 @@ def rule_options(
     monotone: bool = True,
     min_interval: int = 1,
 ) -> RuleOptions:
-    for name, given in {"edges": edges, "intervals": intervals}.items():
-        if isinstance(given, str) or not isinstance(given, Iterable | None):
-            raise _checks.refuse(name, given, "a list of numbers")
+    edges = None if edges is None else _checks.listed("edges", edges)
+    intervals = None if intervals is None else _checks.listed("intervals", intervals)
     cuts = {_checks.positive("Each of edges", x) for x in (USUAL_EDGES if edges is None else edges)}
     _checks.whole("The number of edges", len(cuts), 0, MOST_BANDS - 1)
     if intervals is None:

@@ -3,15 +3,17 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from psascreen._base import _checks
+from psascreen._base import _checks, _routing
 from psascreen._base._ages import ByAge, at_each_age, kept_by_age
+from psascreen._base._fields import BY_AGE, CHANCE, WORTH, unless
 from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value
+from psascreen._base._warnings import warn
 
 MOST_BIOPSIES = 20
 LONGEST_WAIT = 20
@@ -48,16 +50,39 @@ class SecondTest(Value):
         Needs a model with ``costs``.
     """
 
-    sensitivity: ByGrade
-    specificity: float
-    disutility: float = 0.0
-    cost: float = 0.0
+    sensitivity: ByGrade = field(metadata=CHANCE)
+    specificity: float = field(metadata=CHANCE)
+    disutility: float = field(default=0.0, metadata=WORTH)
+    cost: float = field(default=0.0, metadata=WORTH)
 
     def __post_init__(self) -> None:
         self._set(sensitivity=by_grade("second_test.sensitivity", self.sensitivity))
         for name in ("specificity", "disutility"):
             self._set(**{name: _checks.probability(f"second_test.{name}", getattr(self, name))})
         self._set(cost=_checks.non_negative("second_test.cost", self.cost))
+
+
+class _LeftOut(int):
+    """The paper's limit of one biopsy, where nobody asked for it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return int, (int(self),)
+
+
+_ONE_BIOPSY = _LeftOut(1)
+_REPEATS = ("repeat_wait", "repeat_threshold", "repeat_sensitivity")
+
+
+def _without_repeats(name: str, settings: Mapping[str, Any]) -> str | None:
+    if settings["max_biopsies"] != 1:
+        return None
+    return (
+        f"{name} is for repeat biopsies, but max_biopsies is 1. Raise max_biopsies or leave"
+        f" {name} out."
+    )
+
+
+_FOR_REPEATS = unless(_without_repeats)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,7 +101,7 @@ class Pathway(Value):
         Such as MRI, between a raised PSA and the biopsy.
     max_biopsies : int or None
         Screening goes on after a negative biopsy until this many have been done. None is no
-        limit, as in a `GrowthModel`'s own pathway; pass it again when you replace that.
+        limit, as in a `GrowthModel`'s own pathway; change that with `replace` to keep it so.
     repeat_wait : int
         Years without a test after a negative biopsy; at 0 testing resumes the next year.
     repeat_threshold : float, optional
@@ -85,14 +110,14 @@ class Pathway(Value):
         The sensitivity of each biopsy after the first, if not the model's.
     """
 
-    attendance: ByAge = 1.0
-    never_attend: float = 0.0
-    biopsy_uptake: ByAge = 1.0
+    attendance: ByAge = field(default=1.0, metadata=BY_AGE)
+    never_attend: float = field(default=0.0, metadata=CHANCE)
+    biopsy_uptake: ByAge = field(default=1.0, metadata=BY_AGE)
     second_test: SecondTest | None = None
-    max_biopsies: int | None = 1
-    repeat_wait: int = 0
-    repeat_threshold: float | None = None
-    repeat_sensitivity: ByGrade | None = None
+    max_biopsies: int | None = _ONE_BIOPSY
+    repeat_wait: int = field(default=0, metadata=_FOR_REPEATS)
+    repeat_threshold: float | None = field(default=None, metadata=CHANCE | _FOR_REPEATS)
+    repeat_sensitivity: ByGrade | None = field(default=None, metadata=CHANCE | _FOR_REPEATS)
 
     def __post_init__(self) -> None:
         for name in ("attendance", "biopsy_uptake"):
@@ -100,8 +125,8 @@ class Pathway(Value):
         most = None if self.max_biopsies == math.inf else self.max_biopsies  # TOML has no None
         self._set(
             never_attend=_checks.probability("never_attend", self.never_attend),
-            max_biopsies=None
-            if most is None
+            max_biopsies=most
+            if most is None or most is _ONE_BIOPSY
             else _checks.whole("max_biopsies", most, 1, MOST_BIOPSIES),
             repeat_wait=_checks.whole("repeat_wait", self.repeat_wait, 0, LONGEST_WAIT),
         )
@@ -111,16 +136,34 @@ class Pathway(Value):
             self._set(repeat_threshold=_checks.non_negative("repeat_threshold", threshold))
         if (sensitivity := self.repeat_sensitivity) is not None:
             self._set(repeat_sensitivity=by_grade("repeat_sensitivity", sensitivity))
-        for name in ("repeat_wait", "repeat_threshold", "repeat_sensitivity"):
-            if self.max_biopsies == 1 and getattr(self, name) != getattr(Pathway, name):
-                raise ValueError(
-                    f"{name} is for repeat biopsies, but max_biopsies is 1."
-                    f" Raise max_biopsies or leave {name} out."
-                )
+        for name in _REPEATS:
+            reason = _without_repeats(name, vars(self))
+            if reason and getattr(self, name) != getattr(Pathway, name):
+                raise ValueError(reason)
+
+    def replace(self, **changes: Any) -> Self:
+        """A pathway with some settings changed, and the rest kept.
+
+        Parameters
+        ----------
+        **changes
+            New values, under the names that the class takes, or dotted ones such as
+            ``**{"second_test.cost": 200}``.
+
+        Examples
+        --------
+        >>> Pathway(max_biopsies=None).replace(attendance=0.8)
+        Pathway(attendance=0.8, max_biopsies=None)
+        """
+        return _routing.replaced(self, changes)
 
     def __repr__(self) -> str:
         changed = (f for f in fields(self) if getattr(self, f.name) != f.default)
         return f"Pathway({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in changed)})"
+
+
+def limit_was_left_out(pathway: Pathway) -> bool:
+    return pathway.max_biopsies is _ONE_BIOPSY
 
 
 def responses_of(pathway: Pathway, ages: range) -> FloatArray:
@@ -149,11 +192,11 @@ class Treatment(Value):
         of ``costs.treated_year`` too; its last value continues.
     """
 
-    share: ByGrade
-    metastasis: float | None = None
-    hazard_ratio: float | None = None
-    disutility: float | Sequence[float] | None = None
-    cost: float | Sequence[float] | None = None
+    share: ByGrade = field(metadata=CHANCE)
+    metastasis: float | None = field(default=None, metadata=CHANCE)
+    hazard_ratio: float | None = field(default=None, metadata=CHANCE)
+    disutility: float | Sequence[float] | None = field(default=None, metadata=WORTH)
+    cost: float | Sequence[float] | None = field(default=None, metadata=WORTH)
 
     def __post_init__(self) -> None:
         self._set(share=by_grade("A treatment's share", self.share))
@@ -230,6 +273,15 @@ class Costs(Value):
                 self._set(**{name: _checks.non_negative(f"costs.{name}", value)})
             elif value is not None:
                 self._set(discount_rate=_checks.probability("costs.discount_rate", value))
+                warn_of_a_factor("costs.discount_rate", value)
+
+
+def warn_of_a_factor(name: str, rate: float) -> None:
+    if rate > 0.5:
+        warn(
+            f"{name}={rate:g} discounts by {rate:.0%} a year. If it is a discount factor, the rate"
+            f" is {1 / rate - 1:.3g}."
+        )
 
 
 def discount_rates(rate: float, costs: Costs | None) -> tuple[float, float]:

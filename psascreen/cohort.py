@@ -106,7 +106,8 @@ class Cohort(Displayed, ABC):
         engine.caution(batch)
         key = draw_key(generator)
         with progress_bar("Simulating", n * max(len(self._group_names), 1), "men"):
-            means, moments = engine.simulate(batch, key, n, n_threads, with_gains=False)
+            with_gains = engine.has_exact_values  # a user's simulator would have to run twice
+            means, moments = engine.simulate(batch, key, n, n_threads, with_gains=with_gains)
         _, se = mean_and_se(moments[0, 0], moments[0, 1], n)
         return SimulatedOutcomes(
             model=self._under(policy),
@@ -114,6 +115,7 @@ class Cohort(Displayed, ABC):
             n=n,
             se=se,
             seed=seed,
+            _gain=float(moments[0, 2] / n) if with_gains else None,
             **scope,
             **_named(engine, means[0]),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from psascreen import presets
 from psascreen._base import _checks
 from psascreen._base._ages import AgeTable, ByAgeField, at_each_age
+from psascreen._base._fields import CHANCE, WORTH
 from psascreen._base._types import FloatArray
 from psascreen._interface._batch import Batch
 from psascreen._markov._group import MarkovGroup
@@ -100,16 +101,16 @@ class Model(Parametric):
     cancer_death: ByAgeField = ByAgeField()
     metastasis_undetected: ByAgeField = ByAgeField(0.069)
     metastasis_treated: ByAgeField = ByAgeField(0.006)
-    biopsy_sensitivity: float = 0.8
-    treatment_disutility: float | Sequence[float] = 0.145
-    metastasis_disutility: float = 0.24
-    biopsy_disutility: float = 0.05
-    utility: ByAgeField = ByAgeField(1.0)
+    biopsy_sensitivity: float = field(default=0.8, metadata=CHANCE)
+    treatment_disutility: float | Sequence[float] = field(default=0.145, metadata=WORTH)
+    metastasis_disutility: float = field(default=0.24, metadata=WORTH)
+    biopsy_disutility: float = field(default=0.05, metadata=WORTH)
+    utility: ByAgeField = ByAgeField(1.0, metadata=WORTH)
     start_age: int = 40
     max_age: int = 100
     entry_age: int | None = None
-    discount_rate: float = 0.0
-    costs: Costs | None = None
+    discount_rate: float = field(default=0.0, metadata=WORTH)
+    costs: Costs | None = field(default=None, metadata=WORTH)
     pathway: Pathway = field(default_factory=Pathway)
     treatments: Mapping[str, Treatment] | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
@@ -255,6 +256,12 @@ class Model(Parametric):
             discount_rates=stacked(discount_rates(self.discount_rate, self.costs)),
             utility=self._by_draw("utility"),
         )
+
+    def _size(self) -> tuple[int, int]:
+        lists = (x for t in (self.treatments or {}).values() for x in (t.disutility, t.cost))
+        years = max(map(np.size, [self.treatment_disutility, *lists]))  # type: ignore[arg-type]
+        rows = 20 + len(self.treatments or "1") * (1 + years)
+        return 8 * rows * len(self._all_ages) * 3 * len(OUTCOMES), rows
 
     def _build_group(self) -> MarkovGroup:
         return MarkovGroup(self._numbers(1).chain(), self._reported(OUTCOMES))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from psascreen._base import _checks
 from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value, read_only
 from psascreen.adaptive import FoundPolicy
+from psascreen.policy import Policy
 
 #: What results and their tables hold besides outcomes.
 RESERVED_NAMES = (
@@ -68,7 +70,7 @@ class Outcomes(Value):
     cancer_deaths : float
     tests, second_tests, biopsies : float
     detected : float
-        Cancers found by biopsy, and so treated.
+        Cancers found by biopsy.
     negative_biopsies : float
         Biopsies that found nothing, missed cancers included.
     metastatic_cases : float
@@ -156,6 +158,12 @@ class Outcomes(Value):
         """The discounted cost; NaN if the model has no ``costs``."""
         return self._total("cost") if "cost" in self._names else math.nan
 
+    @cached_property
+    def gain(self) -> float:
+        """The QALYs over no screening, as in `Model.compare`."""
+        unscreened = self.model.evaluate(Policy({}), onset=self.onset, follow_up=self.follow_up)
+        return float(self.qalys - unscreened.qalys)
+
     @property
     def lead_time(self) -> float:
         """Mean years by which detection comes before the cancer would have come to light."""
@@ -168,7 +176,7 @@ class Outcomes(Value):
 
     @property
     def number_needed_to_treat(self) -> float:
-        """Men detected and treated for each death averted; inf if none is."""
+        """Men detected for each death averted, whatever their treatment; inf if none is."""
         return self._total("number_needed_to_treat")
 
     def by_age(self) -> pd.DataFrame:
@@ -210,8 +218,19 @@ class SimulatedOutcomes(Outcomes):
     n: int
     se: float
     seed: int | None
+    _gain: float | None = None  # where the simulator gave it for nothing
 
-    _not_compared = ("seed",)
+    _not_compared = ("seed", "gain")
+
+    @cached_property
+    def gain(self) -> float:
+        """The QALYs over no screening, in the same men."""
+        if self._gain is not None:
+            return self._gain
+        if self.seed is None:
+            raise ValueError("These men cannot be drawn again. For a gain, use compare with n=.")
+        asked = {"onset": self.onset, "follow_up": self.follow_up, "rng": self.seed}
+        return float(self.model.compare([self.policy], self.n, **asked)["gain"].item())
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for the expected QALYs.

@@ -263,9 +263,8 @@ def search_space(thresholds: Iterable[float] | None) -> tuple[float, ...]:
     """The thresholds that a search may use, in order; "no test" is always the last."""
     if thresholds is None:
         return PAPER_THRESHOLDS
-    if isinstance(thresholds, str) or not isinstance(thresholds, Iterable):
-        raise _checks.refuse("thresholds", thresholds, "a list of numbers")
-    allowed = {_checks.threshold("Each of thresholds", value) for value in thresholds}
+    given = _checks.listed("thresholds", thresholds)
+    allowed = {_checks.threshold("Each of thresholds", value) for value in given}
     if not allowed - {math.inf}:
         raise _checks.refuse("thresholds", sorted(allowed), "a list with a finite threshold")
     return tuple(sorted(allowed | {math.inf}))

@@ -3,14 +3,15 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from psascreen._base import _checks
+from psascreen._base import _checks, _memory, _routing
 from psascreen._base._ages import describe_ages
 from psascreen._base._value import FrozenMapping, Value
-from psascreen._interface._mixture import Member, Mixture
-from psascreen._parametric import Parametric, group_of
-from psascreen.care import Pathway
+from psascreen._base._warnings import warn
+from psascreen._interface._mixture import LESS, Member, Mixture
+from psascreen._parametric import Parametric, group_of, size_of
+from psascreen.care import Pathway, discount_rates
 from psascreen.cohort import Cohort
 
 
@@ -35,6 +36,28 @@ class Population(Cohort, Value):
     groups: Mapping[str, tuple[float, Any]]  # each a Model or a GrowthModel
 
     def __post_init__(self) -> None:
+        self._check_groups()
+        if problem := self._rates_of_costs_differ():
+            raise ValueError(problem)
+
+    @classmethod
+    def _restore(cls, arguments: dict[str, Any]) -> Self:
+        # Earlier releases allowed such rates, and what they saved must open.
+        (population := object.__new__(cls))._set(groups=arguments["groups"])
+        population._check_groups()
+        if problem := population._rates_of_costs_differ():
+            warn(problem)
+        return population
+
+    def _rates_of_costs_differ(self) -> str | None:
+        rates = {
+            k: discount_rates(m.discount_rate, m.costs)[1] for k, (_, m) in self.groups.items()
+        }
+        if len(set(rates.values())) == 1:
+            return None
+        return f"The groups must agree on costs.discount_rate, so that they add up; got {rates}."
+
+    def _check_groups(self) -> None:
         if not isinstance(self.groups, Mapping) or not self.groups:
             raise _checks.refuse("groups", self.groups, "a mapping of name to (share, Model)")
         groups = {}
@@ -60,14 +83,16 @@ class Population(Cohort, Value):
                 )
 
     def replace(self, **changes: Any) -> "Population":
-        """A population with the same parameters changed in every group.
+        """A population with the same parameters changed in every group that has them.
 
         Parameters
         ----------
         **changes
             New values, under the names that its model takes.
         """
-        return Population({name: (s, m.replace(**changes)) for name, (s, m) in self.groups.items()})
+        shares = _routing.share_out([model for _, model in self.groups.values()], changes)
+        groups = zip(self.groups.items(), shares, strict=True)
+        return Population({name: (share, m.replace(**own)) for (name, (share, m)), own in groups})
 
     def _with_pathway(self, pathway: Pathway) -> "Population":
         return self.replace(pathway=pathway)
@@ -84,6 +109,7 @@ class Population(Cohort, Value):
         age : int
             The age from which they are followed.
         """
+        self._check_room()
         groups = {}
         for name, (share, model) in self.groups.items():
             later = model.at_age(age)
@@ -96,8 +122,14 @@ class Population(Cohort, Value):
         """The ages that all groups share."""
         return members(self)[0][1].ages
 
+    def _check_room(self) -> None:
+        distinct = {id(model): model for _, model in self.groups.values()}
+        size = sum(map(size_of, distinct.values()))
+        _memory.check_room(f"A population of {len(self.groups):,} groups", size, LESS)
+
     @cached_property
     def _engine(self) -> Mixture:
+        self._check_room()
         groups = self.groups.items()
         return Mixture(self.ages, [Member(share, group_of(m), name) for name, (share, m) in groups])
 

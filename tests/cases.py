@@ -83,7 +83,7 @@ def random_pathway(rng, ages):
             repeat_threshold=rng.choice(LEVELS),
             repeat_sensitivity=chance(rng),
         )
-    return ps.Pathway(**settings)
+    return ps.Pathway(**{"max_biopsies": 1} | settings)
 
 
 def random_model(rng, n_ages=None, extended=False):
@@ -127,8 +127,10 @@ def random_model(rng, n_ages=None, extended=False):
 
 def random_population(rng, n_ages=5):
     shares = rng.dirichlet([2, 2, 2])
+    models = [random_model(rng, n_ages, True) for _ in shares]
+    rate = {"costs.discount_rate": models[0].costs.discount_rate}
     return ps.Population(
-        {f"group {i}": (share, random_model(rng, n_ages, True)) for i, share in enumerate(shares)}
+        {f"group {i}": (share, models[i].replace(**rate)) for i, share in enumerate(shares)}
     )
 
 

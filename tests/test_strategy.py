@@ -68,7 +68,7 @@ def test_every_selector_chooses_among_strategies(model, selector):
     choices = [
         FIXED,
         ps.Strategy(FIXED, pathway=MRI),
-        ps.Strategy(FIXED, pathway=ps.Pathway(attendance=0.1)),
+        ps.Strategy(FIXED, pathway=ps.Pathway(attendance=0.1, max_biopsies=1)),
     ]
     exact = [
         model.replace(pathway=getattr(c, "pathway", model.pathway)).evaluate(FIXED).qalys
@@ -121,3 +121,16 @@ def test_a_draw_reaches_every_pathway_that_has_the_parameter(model):
 def test_a_strategy_that_does_not_suit_is_refused(small, ask, message):
     with pytest.raises(ValueError, match=message):
         ask(small)
+
+
+@pytest.mark.parametrize("scope", [{}, {"onset": (60, 62), "follow_up": 7}])
+def test_one_result_has_the_gain_that_a_table_has(model, scope, tmp_path):
+    strategy = ps.Strategy(RULED, pathway=MRI)
+    exact, simulated = (
+        model.evaluate(strategy, **scope),
+        model.simulate(strategy, 900, rng=1, **scope),
+    )
+    ps.save([exact, simulated], tmp_path / "o.json")
+    tables = model.compare([strategy], **scope), model.compare([strategy], 900, rng=1, **scope)
+    for results in (exact, simulated), ps.load(tmp_path / "o.json"):
+        assert [own.gain for own in results] == pytest.approx([t["gain"].item() for t in tables])

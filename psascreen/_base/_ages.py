@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from psascreen._base import _checks
 from psascreen._base._checks import OLDEST_AGE
+from psascreen._base._fields import CHANCE, Declared
 from psascreen._base._types import FloatArray, IntArray
-from psascreen._base._value import FrozenMapping
+from psascreen._base._value import FrozenMapping, same
 
 ByAge: TypeAlias = (
     "float | ArrayLike | pd.Series[float] | Mapping[str, float] | Mapping[int, float]"
@@ -62,6 +63,16 @@ class AgeTable:
 
     def at(self, ages: range) -> FloatArray:
         return self.values[ages.start : ages.stop]
+
+    def times(self, factor: Any) -> "AgeTable":
+        """Times a number, or times each of an array of them."""
+        values = np.multiply.outer(self.values, factor)
+        # The last ages of a life table are near 1 already, and may rise to it.
+        values[self.values >= 0.5] = np.minimum(values[self.values >= 0.5], 1)
+        return AgeTable(values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, AgeTable) and same(self.values, other.values)
 
     def as_mapping(self) -> dict[str, float]:
         return {str(age): x for age, x in enumerate(self.values.tolist()) if not math.isnan(x)}
@@ -166,8 +177,8 @@ def _band_at_each_age(name: str, *labels: object) -> IntArray:
 class ByAgeField:
     """A dataclass field that reads as a number, or as a Series over the owner's ages."""
 
-    def __init__(self, default: float | None = None) -> None:
-        self._default = default
+    def __init__(self, default: float | None = None, *, metadata: Declared = CHANCE) -> None:
+        self._default, self.metadata = default, metadata
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name

@@ -1,6 +1,7 @@
 """Checks on arguments. Each returns the value in its plain form or raises ValueError."""
 
 import difflib
+import itertools
 import math
 import numbers
 import reprlib
@@ -13,6 +14,7 @@ from psascreen._base._types import FloatArray
 
 OLDEST_AGE = 120
 MOST_MEN = 10**14
+_LONGEST_LIST = 10**6
 
 T = TypeVar("T")
 
@@ -111,7 +113,18 @@ def age_range(name: str, value: object, ages: range) -> range:
     return range(first, whole(f"the last age of {name}", last, first, ages[-1]) + 1)
 
 
+def listed(name: str, values: object) -> list[Any]:
+    """Refuses a huge range, or an endless generator, without going through it."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise refuse(name, values, "a list of numbers")
+    is_long = isinstance(values, range) and bool(values[_LONGEST_LIST:])
+    if is_long or len(items := list(itertools.islice(values, _LONGEST_LIST + 1))) > _LONGEST_LIST:
+        raise refuse(name, values, f"a list of at most {_LONGEST_LIST:,} numbers")
+    return items
+
+
 def floats(name: str, values: object) -> FloatArray:
+    values = listed(name, values) if isinstance(values, range) else values
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiuO":

@@ -16,8 +16,8 @@ def check_room(what: str, size: float, fix: str) -> None:
     """``size`` is about the most bytes that the work holds at once."""
     if size > _ALWAYS_FITS and size > (room := _room()):
         raise ValueError(
-            f"{what} would take about {size / 1e9:,.1f} GB of memory, and this process may use"
-            f" {room / 1e9:,.1f}. {fix}"
+            f"{what} would take about {size / 1e9:,.1f} GB of memory, and this process has room"
+            f" for {room / 1e9:,.1f}. {fix}"
         )
 
 
@@ -26,8 +26,15 @@ def _room() -> float:
         import resource
 
         if (own := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            return min(own, _of_the_machine())
+            return min(own - _in_use(), _of_the_machine())
     return _of_the_machine()
+
+
+def _in_use() -> int:
+    """The address space that the process has taken, where the system says."""
+    with contextlib.suppress(OSError, ValueError):
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 @functools.cache

@@ -21,7 +21,8 @@ cdef inline Policies policies_of(batch) except *:
     cdef const double[:, ::1] thresholds = batch.thresholds
     cdef const double[:, :, ::1] edges
     cdef const int32_t[:, :, ::1] years
-    cdef const int32_t[::1] first_test, reinvite
+    cdef const int32_t[::1] first_test
+    cdef const int32_t[:, ::1] reinvite
     cdef int64_t size = thresholds.shape[0]
     if size == 0:
         return Policies(0, thresholds.shape[1], 1, NULL, NULL, NULL, NULL, NULL)
@@ -30,5 +31,5 @@ cdef inline Policies policies_of(batch) except *:
     edges, years, first_test, reinvite = batch.retests
     return Policies(
         size, thresholds.shape[1], edges.shape[2], &thresholds[0, 0], &edges[0, 0, 0],
-        &years[0, 0, 0], &first_test[0], &reinvite[0],
+        &years[0, 0, 0], &first_test[0], &reinvite[0, 0],
     )

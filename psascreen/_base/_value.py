@@ -30,7 +30,14 @@ class Value(Displayed):
         return cls(**{names.get(name, name): value for name, value in arguments.items()})
 
     def _content(self) -> dict[str, Any]:
-        return {k: v for k, v in self._arguments().items() if k not in self._not_compared}
+        left_out = {*self._not_compared, *self._later_at_default()}
+        return {k: v for k, v in self._arguments().items() if k not in left_out}
+
+    def _later_at_default(self) -> list[str]:
+        """Left out of its content, so that an earlier release's checkpoints still match."""
+        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        later = (field for field in fields if field.metadata.get("is_later"))
+        return [field.name for field in later if same(vars(self)[field.name], field.default)]
 
     def _set(self, **values: object) -> None:
         vars(self).update(values)
@@ -80,6 +87,8 @@ def content_of(value: Value) -> dict[str, Any]:
 
 
 def same(a: Any, b: Any) -> bool:
+    if a is b:
+        return True
     if isinstance(a, pd.DataFrame | pd.Series):
         return a.equals(b)
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):

@@ -1,6 +1,7 @@
 """An engine for strategies, each of which is one policy on an engine of its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +20,15 @@ class Alternative(NamedTuple):
 class Alternatives(Engine):
     """The engines differ only in their pathways, so they have the same men and the same measures.
 
-    It takes `batch`, or any part of it. Each row there holds only the number of its alternative.
+    It takes `batch`, or any part of it.
     """
 
     has_exact_values = True
 
     def __init__(self, alternatives: Sequence[Alternative]) -> None:
         self._alternatives, self.ages = alternatives, alternatives[0].engine.ages
-        numbers = np.arange(len(alternatives), dtype=float)
-        self.batch = Batch(self.ages, numbers[:, np.newaxis])
+        numbers = np.arange(len(alternatives))
+        self.batch = replace(Batch.unscreened(self.ages, len(numbers)), alternatives=numbers)
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -39,7 +40,8 @@ class Alternatives(Engine):
         return tuple(name for name in self.measures if name in reported)
 
     def chosen(self, batch: Batch) -> list[Alternative]:
-        return [self._alternatives[int(number)] for number in batch.thresholds[:, 0]]
+        assert batch.alternatives is not None
+        return [self._alternatives[number] for number in batch.alternatives]
 
     def check(self, objective: Objective) -> None:
         check_outcomes(objective, self.outcomes)
@@ -65,6 +67,10 @@ class Alternatives(Engine):
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
         return np.concatenate([engine.by_age(own, n_threads) for engine, own in self.chosen(batch)])
 
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
+        chosen = self.chosen(batch)
+        return np.concatenate([engine.after_symptoms(own, n_threads) for engine, own in chosen])
+
     def totals(self, batch: Batch, n_threads: int) -> FloatArray:
         chosen, totals = self.chosen(batch), np.empty((len(batch), len(self.measures)))
         together: dict[Engine, list[int]] = {}  # a batch costs far less than its policies apart
@@ -79,30 +85,22 @@ class Alternatives(Engine):
         return totals
 
     def scorer(self, objective: Objective) -> Scorer:
-        self.check(objective)
         return _Scorer(self, objective)
 
     def sampler(self, objective: Objective, *, reduced: bool) -> Sampler:
-        self.check(objective)
         return _Sampler(self, objective, reduced)
-
-
-def _for(engine: Engine, objective: Objective) -> Objective:
-    """Without the weight of second tests, if this pathway has none."""
-    weights = {name: w for name, w in objective.weights.items() if name in engine.outcomes}
-    return Objective(weights) if any(weights.values()) else objective
 
 
 class _Scorer(Scorer):
     def __init__(self, engine: Alternatives, objective: Objective) -> None:
         self._engine, self._objective = engine, objective
-        scorers = [own.scorer(_for(own, objective)) for own, _ in engine.chosen(engine.batch)]
+        scorers = [own.scorer(objective) for own, _ in engine.chosen(engine.batch)]
         self.baseline, self.scale = scorers[0].baseline, max(own.scale for own in scorers)
 
     def gains(self, batch: Batch, n_threads: int) -> FloatArray:
         return np.concatenate(
             [
-                engine.scorer(_for(engine, self._objective)).gains(own, n_threads)
+                engine.scorer(self._objective).gains(own, n_threads)
                 for engine, own in self._engine.chosen(batch)
             ]
         )
@@ -115,7 +113,7 @@ class _Sampler(Sampler):
 
     def _each(self, batch: Batch) -> list[tuple[Sampler, Batch]]:
         return [
-            (engine.sampler(_for(engine, self._objective), reduced=self._reduced), own)
+            (engine.sampler(self._objective, reduced=self._reduced), own)
             for engine, own in self._engine.chosen(batch)
         ]
 

@@ -1,7 +1,7 @@
 """Many policies as arrays, which is how an engine takes them. ``_base/c/policies.h`` reads them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -26,7 +26,7 @@ class Retests(NamedTuple):
     edges: FloatArray  # [policy][age][band]: from 0 upward; inf for a band that is not in use
     years: NDArray[np.int32]  # [policy][age][band]
     first_test: NDArray[np.int32]  # [policy]
-    reinvite: NDArray[np.int32]  # [policy]
+    reinvite: NDArray[np.int32]  # [policy][age]: years until he is due after a missed test
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Batch:
     given: Sequence[AnyPolicy] = ()  # the policies themselves, if the arrays were made from them
     #: In a batch of one, each risk group's own, in place of the arrays.
     by_group: Mapping[str, "Batch"] | None = None
+    #: [policy]: for `Alternatives`, which of its own each row stands for, in place of the arrays.
+    alternatives: IntArray | None = None
 
     @classmethod
     def of(cls, policies: Sequence[AnyPolicy], ages: range) -> Self:
@@ -46,8 +48,8 @@ class Batch:
         return cls(ages, thresholds, _retests(policies, ages), policies)
 
     @classmethod
-    def unscreened(cls, ages: range) -> Self:
-        return cls(ages, np.full((1, len(ages)), np.inf))
+    def unscreened(cls, ages: range, size: int = 1) -> Self:
+        return cls(ages, np.full((size, len(ages)), np.inf))
 
     @classmethod
     def from_user(cls, thresholds: object, ages: range) -> Self:
@@ -74,7 +76,19 @@ class Batch:
             retests = Retests(
                 edges[positions], years[positions], first_test[positions], reinvite[positions]
             )
-        return type(self)(self.ages, self.thresholds[positions], retests, given)
+        numbers = None if self.alternatives is None else self.alternatives[positions]
+        return type(self)(self.ages, self.thresholds[positions], retests, given, None, numbers)
+
+    def recalling(self, age: int) -> Self:
+        """Every man is due at ``age``, whatever he was told, and from then a year after a miss."""
+        if self.retests is None:
+            return self
+        left = np.maximum(age - np.array(self.ages), 1).astype(np.int32)
+        retests = self.retests._replace(
+            years=np.minimum(self.retests.years, left[:, np.newaxis]),
+            reinvite=np.minimum(self.retests.reinvite, left),
+        )
+        return replace(self, retests=retests)
 
     def by_kind(self) -> Iterator[tuple[slice | IntArray, Self]]:
         """The fixed policies apart from the adaptive ones, each with their positions.
@@ -94,8 +108,8 @@ class Batch:
 
     def key(self, position: int) -> bytes:
         """Equal for equal policies."""
-        arrays = self.thresholds, *(self.retests or ())
-        return b"".join(array[position].tobytes() for array in arrays)
+        arrays = self.thresholds, *(self.retests or ()), self.alternatives
+        return b"".join(array[position].tobytes() for array in arrays if array is not None)
 
     def distinct(self) -> tuple[Self, IntArray]:
         """Each policy once, and where each of this batch's is among them."""
@@ -133,7 +147,7 @@ def _retests(policies: Sequence[AnyPolicy], ages: range) -> Retests:
     )
     k, shape = len(policies), (len(policies), len(ages), n_bands)
     edges, years = np.full(shape, np.inf), np.ones(shape, np.int32)
-    first_test, reinvite = np.zeros(k, np.int32), np.ones(k, np.int32)
+    first_test, reinvite = np.zeros(k, np.int32), np.ones(shape[:2], np.int32)
     edges[..., 0] = 0
     for i, policy in adaptive.items():
         first_test[i], reinvite[i] = policy.first_test - ages.start, policy.reinvite or NEVER

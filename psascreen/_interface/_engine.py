@@ -12,6 +12,7 @@ import numpy as np
 
 from psascreen._base._types import FloatArray, IntArray, Key
 from psascreen._interface._batch import Batch
+from psascreen.adaptive import Delays
 from psascreen.objective import Objective
 
 
@@ -69,6 +70,7 @@ class Scorer(ABC):
     #: Whether the backward step gives the very `gains`, and so can prove a bound on them.
     #: If not, it only suggests policies.
     steps_exactly = True
+    delays = Delays()
 
     @abstractmethod
     def gains(self, batch: Batch, n_threads: int) -> FloatArray:
@@ -134,7 +136,12 @@ class Engine(ABC):
         totals: FloatArray = self.by_age(batch, n_threads).sum(axis=2)
         return totals
 
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
+        """The part of `by_age` that is diagnoses from symptoms, and the care that follows them."""
+        raise _only_sampling("exact values")
+
     def scorer(self, objective: Objective) -> Scorer:
+        """Here and in `sampler`, an outcome that the engine lacks counts as 0. See `check`."""
         raise _only_sampling("exact values")
 
     def given_onset(self, ages: range) -> Self | None:

@@ -5,20 +5,23 @@ A compiled model implements `Group`, and gets populations from here.
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from psascreen._base import _memory
 from psascreen._base._types import BoolArray, FloatArray, IntArray, Key
 from psascreen._interface._batch import Batch
 from psascreen._interface._engine import BackwardStep, Engine, Sampler, Scorer
 from psascreen._interface._kernel_sampler import GroupSampler
+from psascreen.adaptive import Delays
 from psascreen.objective import QALYS, Objective, check_outcomes
 
 Span = tuple[float, float]  # the part of the unit interval that draws a man into a group
 
+LESS = "Use fewer groups, grades or treatments, or a lower accuracy."
 _POLICIES_AT_ONCE = 128  # bounds the memory, however many policies there are
 _OBJECTIVES_KEPT = 8
 _OF_EVERY_MAN = ("qalys", "life_years")  # vary far more with the age at death than with any event
@@ -29,6 +32,8 @@ class Group(ABC):
 
     measures: tuple[str, ...]
     outcomes: tuple[str, ...]
+    #: About the bytes that it holds once it has a scorer.
+    footprint = 0
 
     @property
     @abstractmethod
@@ -37,6 +42,9 @@ class Group(ABC):
 
     @abstractmethod
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray: ...
+
+    @abstractmethod
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray: ...
 
     def totals(self, batch: Batch, n_threads: int) -> FloatArray | None:
         """None if there is no quicker way than to sum `by_age`."""
@@ -128,7 +136,6 @@ class Mixture(Engine):
 
     def sampler(self, objective: Objective, *, reduced: bool) -> "_MixedSampler":
         if (sampler := self._samplers.get((objective, reduced))) is None:
-            self.check(objective)
             parts = [
                 (name, group.sampler(objective, span, reduced=reduced))
                 for (_, group, name), span in zip(self.members, self._spans, strict=True)
@@ -145,10 +152,16 @@ class Mixture(Engine):
         return sampler
 
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
+        return self._mixed(batch, lambda group, alike: group.by_age(alike, n_threads))
+
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
+        return self._mixed(batch, lambda group, alike: group.after_symptoms(alike, n_threads))
+
+    def _mixed(self, batch: Batch, of: Callable[[Group, Batch], FloatArray]) -> FloatArray:
         measures = self._no_measures(batch)
         for some, (share, group, name) in itertools.product(_slices(batch), self.members):
             for positions, alike in batch.of_group(name)[some].by_kind():
-                measures[some][positions] += share * group.by_age(alike, n_threads)
+                measures[some][positions] += share * of(group, alike)
         return measures
 
     def totals(self, batch: Batch, n_threads: int) -> FloatArray:
@@ -162,7 +175,8 @@ class Mixture(Engine):
 
     def scorer(self, objective: Objective) -> Scorer:
         if (scorer := self._scorers.get(objective)) is None:
-            self.check(objective)
+            size = sum(group.footprint for group in self._groups)
+            _memory.check_room(f"Scoring policies on {len(self.members):,} group(s)", size, LESS)
             scorer = _MixedScorer(
                 [(m.share, m.group.scorer(objective), m.name) for m in self.members]
             )
@@ -239,6 +253,8 @@ class _MixedScorer(Scorer):
         self.baseline = float(sum(share * scorer.baseline for share, scorer, _ in parts))
         self.scale = max(scorer.scale for _, scorer, _ in parts)
         self.steps_exactly = all(scorer.steps_exactly for _, scorer, _ in parts)
+        misses, waits = zip(*(scorer.delays for _, scorer, _ in parts), strict=True)
+        self.delays = Delays(any(misses), frozenset().union(*waits))
 
     def gains(self, batch: Batch, n_threads: int) -> FloatArray:
         total = np.zeros(len(batch))

@@ -17,6 +17,7 @@ from psascreen._markov import _flows as flow
 from psascreen._markov import _sampling
 from psascreen._markov._backward import MarkovStep
 from psascreen._markov._chain import MEASURES, Chain
+from psascreen.adaptive import Delays
 from psascreen.objective import Objective
 
 _MOST_FROM_THIN_BINS = 0.1
@@ -34,6 +35,11 @@ class MarkovGroup(Group):
 
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
         return self._chain.measure(self._chain.flows(batch))
+
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
+        flows = self._chain.flows(batch)
+        is_kept = np.isin(range(flows.shape[1]), [flow.SURFACED, flow.METASTATIC])
+        return self._chain.measure(flows * is_kept[:, np.newaxis])
 
     def scorer(self, objective: Objective) -> Scorer:
         return _MarkovScorer(self._chain, objective)
@@ -122,6 +128,8 @@ class _MarkovScorer(Scorer):
         self._chain = chain
         self.baseline, self._event_worth = chain.event_worth(objective)
         self.scale = float(np.abs(self._event_worth).max())
+        misses = bool((chain.responses[chain.entry :, 0] < 1).any())
+        self.delays = Delays(misses, frozenset([int(chain.rules["wait"])]))
 
     def gains(self, batch: Batch, n_threads: int) -> FloatArray:
         return self._chain.gains(batch, self._event_worth, n_threads)

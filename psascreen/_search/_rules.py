@@ -8,14 +8,14 @@ test" and zeros.
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from psascreen._base._types import BoolArray, FloatArray, IntArray
 from psascreen._interface._batch import NEVER, Batch, Retests
-from psascreen.adaptive import AdaptivePolicy, AnyPolicy, Rule, RuleOptions
+from psascreen.adaptive import AdaptivePolicy, AnyPolicy, Delays, Rule, RuleOptions
 from psascreen.policy import Policy
 
 
@@ -27,6 +27,7 @@ class RuleSpace:
     options: RuleOptions
     blocks: int | None = None
     max_tests: int | None = None
+    delays: Delays = field(default_factory=Delays)
 
     @property
     def no_test(self) -> int:
@@ -70,12 +71,16 @@ class RuleSpace:
         return counts
 
     def _most_tests(self, tables: IntArray) -> IntArray:
-        """[table]: on the longest path that PSA can take a man along."""
+        """[table]: on the longest path that PSA, missed tests and biopsies can take a man along."""
         n, rows = len(self.ages), np.arange(len(tables))[:, np.newaxis]
         tests = np.zeros((len(tables), n + 1), np.int64)  # from each age on
         for age in reversed(self.window):
-            later = tests[rows, np.minimum(age + self.years[tables[:, age, 1:]], n)].max(axis=1)
-            tests[:, age] = (tables[:, age, 0] != self.no_test) * (1 + later)
+            years = self.years[tables[:, age, 1:]]
+            years = np.hstack([np.maximum(years, 1 + wait) for wait in {0, *self.delays.waits}])
+            later = 1 + tests[rows, np.minimum(age + years, n)].max(axis=1)
+            if self.delays.misses:
+                later = np.maximum(later, tests[:, age + 1])
+            tests[:, age] = (tables[:, age, 0] != self.no_test) * later
         most: IntArray = tests[rows[:, 0], (tables[..., 0] != self.no_test).argmax(axis=1)]
         return most
 
@@ -89,7 +94,7 @@ class RuleSpace:
             np.ascontiguousarray(np.where(np.take_along_axis(starts, cells, 2), edges, np.inf)),
             self.years[np.take_along_axis(intervals, cells, 2)].astype(np.int32, order="C"),
             (tables[..., 0] != self.no_test).argmax(axis=1).astype(np.int32),
-            np.ones(len(tables), np.int32),
+            np.ones(tables.shape[:2], np.int32),
         )
         return Batch(self.ages, np.ascontiguousarray(self.grid[tables[..., 0]]), retests)
 

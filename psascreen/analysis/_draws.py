@@ -1,17 +1,22 @@
 """Evaluates policies for many draws of a model's parameters, as quickly as those allow."""
 
-import re
+import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from psascreen._base import _routing
+from psascreen._base._fields import Effect
 from psascreen._base._types import FloatArray
 from psascreen._interface._batch import Batch
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import (
-    applying_to,
+    Question,
+    owners_in,
     with_draws,
     with_refit,
     with_values_throughout,
@@ -27,12 +32,6 @@ from psascreen.strategy import Choice, Strategy
 
 # The sizes of tasks: each takes a second at most.
 _QUICK_DRAWS, _SLOW_DRAWS, _OPTIMA = 500, 32, 4
-# These change the shapes of the arrays, or only some ages of one.
-_STRUCTURAL = re.compile(
-    r"\w+_age|pathway\.(max_biopsies|repeat_wait|(attendance|biopsy_uptake)\..*)"
-)
-# These change what events are worth, and not what happens.
-_VALUATION = re.compile(r"(.*\.)?(costs?|\w*utility|discount_rate)(\..*)?")
 
 Optima = list[tuple[str, float]]  # each draw's best policy and its value
 
@@ -40,23 +39,49 @@ Optima = list[tuple[str, float]]  # each draw's best policy and its value
 class Fit(NamedTuple):
     columns: dict[str, str]  # from those of the draws to the calibration's own names
     form: Form
-    model: Cohort
+    calibration: Calibration
+
+    def applied(self, question: Question, values: dict[str, float]) -> Question:
+        fit, of_strategies = self.calibration, None
+        if fit.base is not None:  # so its names are dotted ones, and a scale is of that base
+            of_strategies = {
+                name: value / (fit.parameters[name] or 1) if name.endswith(".scale") else value
+                for name, value in values.items()
+            }
+        return with_refit(question, fit.model, self.form(values), of_strategies)
 
 
 def fits(distributions: Mapping[Any, Any]) -> list[Fit]:
     return [
-        Fit({f"{label}: {name}": name for name in given.parameters}, form_of(given), given.model)
+        Fit({f"{label}: {name}": name for name in given.parameters}, form_of(given), given)
         for label, given in distributions.items()
         if isinstance(given, Calibration)
     ]
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True)
+class Plan:
     model: Cohort
     names: list[str]
     choices: list[Choice]
     optimize_for: Objective | None
     fits: list[Fit]
+
+    @cached_property
+    def places(self) -> dict[str, list[_routing.Place]]:
+        """Of each name that is not a calibration's."""
+        owners = owners_in(self.model, self.choices)
+        fitted = {column for fit in self.fits for column in fit.columns}
+        drawn = dict.fromkeys((name for name in self.names if name not in fitted), math.nan)
+        return {
+            name: [place for own in owners for place in _routing.found(own, name, drawn)]
+            for name in drawn
+        }
+
+    @cached_property
+    def effect(self) -> Effect:
+        effects = [place.effect for places in self.places.values() for place in places]
+        return Effect.SHAPE if self.fits else max(effects)
 
     @property
     def is_five_state(self) -> bool:
@@ -65,35 +90,41 @@ class Plan(NamedTuple):
     @property
     def goes_at_once(self) -> bool:
         """Whether the kernel can take many draws, with no model built for each."""
-        structural = self.fits or any(map(_STRUCTURAL.fullmatch, self.names))
-        return self.is_five_state and not structural
+        return self.is_five_state and self.effect < Effect.SHAPE
 
     @property
     def only_revalues(self) -> bool:
-        return not self.fits and all(map(_VALUATION.fullmatch, self.names))
+        return self.effect == Effect.WORTH
 
-    def at(self, draw: int, values: FloatArray) -> tuple[Cohort, list[Choice]]:
-        model, drawn = self.model, dict(zip(self.names, values.tolist(), strict=True))
+    def at(self, draw: int, values: FloatArray) -> Question:
+        question = self.model, self.choices
+        drawn = dict(zip(self.names, values.tolist(), strict=True))
         try:
             for fit in self.fits:
                 own = {name: drawn.pop(column) for column, name in fit.columns.items()}
-                model = with_refit(model, fit.model, fit.form(own))
-            return with_values_throughout(model, self.choices, drawn)
+                question = fit.applied(question, own)
+            return with_values_throughout(*question, drawn)
         except ValueError as error:
             message = f"Draw {draw} is not valid: {error} Change that distribution."
             raise ValueError(message) from None
+
+
+def _check_extremes(plan: Plan, values: FloatArray) -> None:
+    """Each check is of a range, or of one field's sum over a mix. So these draws speak for all."""
+    engine_of(plan.at(0, values[0])[0])
+    alike: dict[object, list[int]] = {}
+    for name, places in plan.places.items():
+        alike.setdefault(places[0].keys[-1], []).append(plan.names.index(name))
+    checked = np.column_stack([values, *(values[:, own].sum(axis=1) for own in alike.values())])
+    for draw in np.unique([checked.argmin(axis=0), checked.argmax(axis=0)]):
+        engine_and_batch(*plan.at(draw, values[draw]))
 
 
 def evaluate(
     plan: Plan, values: FloatArray, executor: Executor | None, n_threads: int | None
 ) -> tuple[FloatArray, Optima]:
     """[draw][choice][measure], from [draw][parameter]."""
-    # Every check is of a range, or of a sum of shares. So if these draws are valid, all are.
-    shares = values[:, [".share" in name for name in plan.names]].sum(axis=1)
-    checked = np.column_stack([values, shares])
-    for draw in np.unique([checked.argmin(axis=0), checked.argmax(axis=0)]):
-        engine_of(plan.at(draw, values[draw])[0])
-
+    _check_extremes(plan, values)
     size = _QUICK_DRAWS if plan.goes_at_once or plan.only_revalues else _SLOW_DRAWS
     size = size if plan.optimize_for is None else _OPTIMA
     tasks = ((first, values[first : first + size]) for first in range(0, len(values), size))
@@ -150,6 +181,6 @@ def _at_once(plan: Plan, values: FloatArray, n_threads: int) -> FloatArray:
             model = model if pathway is None else model.replace(pathway=pathway)
             policies = [strategies[row].by_group.get(name, strategies[row].policy) for row in rows]
             batch = Batch.of(cast(Any, policies), model.ages)
-            model = with_draws(model, applying_to(model.pathway, drawn))
+            model = with_draws(model, drawn)
             totals[:, rows] += share * totals_by_draw(model, batch, len(values), n_threads)
     return totals

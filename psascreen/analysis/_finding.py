@@ -141,7 +141,8 @@ class Finder:
     ) -> Found:
         ages, limits = self._wanted.ages, self._wanted.limits
         space = RuleSpace(
-            ages, limits.window, self.system.grid, rules, limits.blocks, limits.max_tests
+            *(ages, limits.window, self.system.grid, rules),
+            *(limits.blocks, limits.max_tests, self._scorer.delays),
         )
         judge = _best_rules.Judge(self._scorer, space, self._n_threads)
         starts = [space.nearest(policy) for policy in (fixed.policy, *hints)]

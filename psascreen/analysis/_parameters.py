@@ -1,82 +1,108 @@
-"""Model parameters by dotted name, such as "costs.biopsy" or "incidence.scale".
-
-"scale" multiplies a number, or each in a list or a table. The parts of a normal
-distribution are "mean" and "sd".
-"""
+"""Sets parameters in a whole question: in a model's groups, and in the pathways of strategies."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar, cast
 
-from psascreen._base import _checks
+from psascreen._base import _routing
 from psascreen._base._types import FloatArray
-from psascreen._base._value import Value, arguments_of, same, unchecked
-from psascreen._parametric import Parametric, age_specific_of, check_parameters, scaled
+from psascreen._base._value import unchecked
+from psascreen._parametric import Parametric
 from psascreen.care import Pathway
 from psascreen.cohort import Cohort
 from psascreen.population import Population, members
-from psascreen.psa import PSABins
 from psascreen.strategy import Choice, Strategy
 
 Model = TypeVar("Model", bound=Parametric)
+Question = tuple[Cohort, list[Choice]]
 
 
 def with_values(model: Cohort, values: Mapping[str, Any]) -> Cohort:
-    """The model with these parameters set; in a population, every group's."""
-    if isinstance(model, Population):
-        groups = model.groups.items()
-        return Population({name: (share, _changed(m, values)) for name, (share, m) in groups})
-    if isinstance(model, Parametric):
-        return _changed(model, values)
-    if values:
-        raise ValueError(
-            f"{min(values)} cannot be set, because psascreen does not know the parameters of a"
-            f" {type(model).__name__}. Build a model for each value yourself."
-        )
-    return model
+    """The model with these parameters set; in a population, in every group that has them."""
+    return with_values_throughout(model, [], values)[0]
 
 
 def with_values_throughout(
     model: Cohort, choices: Sequence[Choice], values: Mapping[str, Any]
-) -> tuple[Cohort, list[Choice]]:
-    """A part of the pathway is set in each pathway that has it: the model's and the strategies'."""
-    pathways = {own.pathway for own in choices if isinstance(own, Strategy) and own.pathway}
-    parts = {name: value for name, value in values.items() if name.startswith("pathway.")}
+) -> Question:
+    """Each is set wherever there is a place for it, and must have one somewhere."""
+    if not values:
+        return model, list(choices)
+    if not isinstance(model, Parametric | Population):
+        raise ValueError(
+            f"{min(values)} cannot be set, because psascreen does not know the parameters of a"
+            f" {type(model).__name__}. Build a model for each value yourself."
+        )
+    owners, n_groups = owners_in(model, choices), len(members(model))
+    shares = list(zip(owners, _routing.share_out(owners, values), strict=True))
+    groups = [own.replace(**share) if share else own for own, share in shares[:n_groups]]
+    pathways = {id(own.pathway): _new_pathway(own, share) for own, share in shares[n_groups:]}
+    return _of_groups(model, groups), _with_pathways(choices, pathways)
 
-    changed = {
-        pathway: _assigned("pathway", pathway, _by_first_part(own)["pathway"])
-        for pathway in pathways
-        if (own := applying_to(pathway, parts))
+
+def owners_in(model: Cohort, choices: Sequence[Choice]) -> list[Parametric]:
+    """Each group's model, and then an unchecked copy of one under each strategy's pathway."""
+    groups = [own for _, own in members(model)]
+    pathways = {id(c.pathway): c.pathway for c in choices if isinstance(c, Strategy) and c.pathway}
+    return [*groups, *(unchecked(groups[0], {"pathway": own}) for own in pathways.values())]
+
+
+def _new_pathway(owner: Parametric, values: Mapping[str, Any]) -> Pathway:
+    """A strategy's pathway takes the parts that are set, and is not replaced whole."""
+    parts = {
+        name: value
+        for name, value in values.items()
+        if name != "pathway"
+        and any(place.keys[0] == "pathway" for place in _routing.places(owner, name, values))
     }
-    if any(pathway.second_test for pathway in pathways):
-        kept = applying_to(members(model)[0][1].pathway, parts)
-        values = {name: value for name, value in values.items() if name not in parts} | kept
-    return with_values(model, values), [
-        Strategy(own.policy, pathway=changed[own.pathway])
-        if isinstance(own, Strategy) and own.pathway in changed
+    return cast(Pathway, _routing.changes(owner, parts).get("pathway", owner.pathway))
+
+
+def _of_groups(model: Cohort, groups: Sequence[Parametric]) -> Cohort:
+    if not isinstance(model, Population):
+        return groups[0]
+    pairs = zip(model.groups.items(), groups, strict=True)
+    return Population({name: (share, own) for (name, (share, _)), own in pairs})
+
+
+def _with_pathways(choices: Sequence[Choice], by_id: Mapping[int, Pathway]) -> list[Choice]:
+    return [
+        Strategy(own.policy, pathway=by_id[id(own.pathway)])
+        if isinstance(own, Strategy) and own.pathway
         else own
         for own in choices
     ]
 
 
-def applying_to(pathway: Pathway, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in values.items() if pathway.second_test or ".second_test." not in k}
+def with_refit(
+    question: Question, fitted: Cohort, drawn: Cohort, of_strategies: Mapping[str, Any] | None
+) -> Question:
+    """With whatever differs between a calibration's ``fitted`` and ``drawn`` models.
+
+    ``of_strategies`` is what to set in the strategies. By default, what differs in the pathway.
+    """
+    model, choices = question
+    names = list(model.groups) if isinstance(model, Population) else [""]
+    owners = owners_in(model, choices)
+    versions = [(_group(fitted, name), _group(drawn, name)) for name in names]
+    groups = [_refitted(own, *pair) for own, pair in zip(owners, versions, strict=False)]
+    if of_strategies is None:
+        before, after = (cast(Parametric, own).pathway for own in versions[0])
+        of_strategies = _routing.differences(before, after, before, "pathway", finely=True)
+    pathways = {
+        id(own.pathway): _new_pathway(own, _placed(own, of_strategies))
+        for own in owners[len(groups) :]
+    }
+    return _of_groups(model, groups), _with_pathways(choices, pathways)
 
 
-def with_refit(model: Cohort, fitted: Cohort, drawn: Cohort) -> Cohort:
-    """The model with whatever differs between a calibration's ``fitted`` and ``drawn`` models."""
-    if isinstance(model, Population):
-        groups = {
-            name: (share, with_refit(own, _group(fitted, name), _group(drawn, name)))
-            for name, (share, own) in model.groups.items()
-        }
-        return Population(groups)
-    if not (isinstance(model, Parametric) and type(model) is type(fitted) is type(drawn)):
+def _refitted(model: Parametric, fitted: Cohort, drawn: Cohort) -> Parametric:
+    if not type(model) is type(fitted) is type(drawn):
         raise ValueError(f"The calibration is of a {type(fitted).__name__}, and the model is not.")
-    before, after, own = (arguments_of(each) for each in (fitted, drawn, model))
-    changes = {k: v for k, v in after.items() if k != "sources" and not same(v, before[k])}
-    if clash := [name for name in changes if not same(own[name], before[name])]:
-        raise ValueError(f"The calibration sets {clash[0]}, which this model has replaced.")
-    return model.replace(**changes)
+    try:
+        return model.replace(**_routing.differences(fitted, drawn, model))
+    except _routing.NoPlaceError as error:
+        message = f"The calibration sets {error.names[0]}, which this model has replaced."
+        raise ValueError(message) from None
 
 
 def _group(cohort: Cohort, name: str) -> Cohort:
@@ -85,79 +111,10 @@ def _group(cohort: Cohort, name: str) -> Cohort:
     return cohort
 
 
+def _placed(owner: Parametric, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if _routing.found(owner, name, values)}
+
+
 def with_draws(model: Model, values: Mapping[str, FloatArray]) -> Model:
-    """An unchecked copy, with an array by draw in place of each of these parameters."""
-    return unchecked(model, _changes(model, values, by_draw=True))
-
-
-def _changed(model: Model, values: Mapping[str, Any]) -> Model:
-    return model.replace(**_changes(model, values))
-
-
-def _changes(model: Model, values: Mapping[str, Any], by_draw: bool = False) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    check_parameters(type(model), by_parameter := _by_first_part(values))
-    for name, parts in by_parameter.items():
-        if name in age_specific_of(type(model)) and "" not in parts:
-            _checks.known(f"a part of {name}", parts, ["scale"])
-            changes[name] = scaled(model, name, _factor(name, parts, by_draw))
-        else:
-            owner = getattr(model, name) if "" not in parts else None
-            changes[name] = _assigned(name, owner, parts, by_draw)
-    return changes
-
-
-def _factor(path: str, parts: Mapping[str, Any], by_draw: bool) -> Any:
-    return parts["scale"] if by_draw else _checks.non_negative(f"{path}.scale", parts["scale"])
-
-
-def value_of(model: Parametric, path: str) -> Any:
-    value: Any = model
-    for name in path.split("."):
-        value = value[name] if isinstance(value, Mapping) else getattr(value, name)
-    return value
-
-
-def _holds_numbers(value: object) -> bool:
-    items = (
-        value.values()
-        if isinstance(value, Mapping)
-        else value
-        if isinstance(value, tuple)
-        else [value]
-    )
-    return all(isinstance(item, float) for item in items)
-
-
-def _by_first_part(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """{"a.b": 1, "c": 2} becomes {"a": {"b": 1}, "c": {"": 2}}."""
-    grouped: dict[str, dict[str, Any]] = {}
-    for path, value in values.items():
-        first, _, rest = _checks.instance("A parameter's name", path, str).partition(".")
-        grouped.setdefault(first, {})[rest] = value
-    return grouped
-
-
-def _assigned(path: str, owner: Any, parts: Mapping[str, Any], by_draw: bool = False) -> Any:
-    if "" in parts:
-        if len(parts) > 1:
-            raise ValueError(f"{path} is set both as a whole and in part. Keep one.")
-        return parts[""]
-    if path.endswith((".level", ".slope", ".growth")) and isinstance(owner, tuple):
-        return tuple(_assigned(path, dict(zip(("mean", "sd"), owner, strict=True)), parts).values())
-    if parts.keys() == {"scale"} and _holds_numbers(owner):
-        factor = _factor(path, parts, by_draw)
-        if isinstance(owner, Mapping):
-            return {key: value * factor for key, value in owner.items()}
-        return owner * factor if isinstance(owner, float) else [value * factor for value in owner]
-    if not (isinstance(owner, Mapping | Value) and not isinstance(owner, PSABins)):
-        raise ValueError(
-            f"{path}.{next(iter(parts))} cannot be set: the model's {path} is {owner!r}."
-        )
-    current = dict(owner) if isinstance(owner, Mapping) else arguments_of(owner)
-    for name, inner in _by_first_part(parts).items():
-        _checks.known(f"a part of {path}", [name], current)
-        current[name] = _assigned(f"{path}.{name}", current[name], inner, by_draw)
-    if isinstance(owner, Mapping):
-        return current
-    return unchecked(owner, current) if by_draw else type(owner)(**current)
+    """An unchecked copy, with an array by draw in place of each of these that it has."""
+    return unchecked(model, _routing.changes(model, _placed(model, values), by_draw=True))

@@ -8,12 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from psascreen._base import _checks
-from psascreen._base._ages import at_each_age
+from psascreen._base import _checks, _routing
+from psascreen._base._ages import AgeTable, at_each_age
 from psascreen._parametric import Parametric
-from psascreen.analysis._parameters import value_of
+from psascreen.analysis._parameters import owners_in
 from psascreen.cohort import Cohort
 from psascreen.model import Model
 from psascreen.objective import Objective
@@ -52,13 +51,13 @@ def default_ranges(cohort: Cohort) -> dict[str, tuple[Any, Any]]:
     models = [model for _, model in members(cohort)]
     ranges: dict[str, tuple[Any, Any]] = {}
     for name in _names(models):
-        values = [_numbers(value_of(model, name)) for model in models]
+        values = [_numbers(value, model) for model in models for value in _values([model], name)]
         largest = max(np.abs(own).max() for own in values)
         if isinstance(models[0], Model) and _within_the_paper_s(name, models[0], values):
             ranges[name] = PAPER_RANGES[name]
         elif largest:
             is_probability = name not in _NO_PROBABILITIES and not name.endswith("hazard_ratio")
-            is_table = all(isinstance(value_of(model, name), pd.Series) for model in models)
+            is_table = all(isinstance(value, AgeTable) for value in _values(models, name))
             room = 1 / largest if is_probability and not is_table else np.inf  # a table is capped
             ranges[f"{name}.scale"] = (
                 _FACTORS[0],
@@ -73,31 +72,32 @@ def decision_ranges(
     cohort: Cohort, choices: Sequence[Choice], objective: Objective
 ) -> dict[str, tuple[Any, Any]]:
     """The default ones, with those of the second tests, and of the prices if they count."""
-    ranges, models = default_ranges(cohort), [model for _, model in members(cohort)]
-    pathways = [own.pathway for own in (*models, *choices) if getattr(own, "pathway", None)]  # type: ignore[union-attr]
-    tests = [own.second_test for own in pathways if own and own.second_test]
-    for name in ("sensitivity", "specificity") if tests else ():
-        if largest := max(_numbers(getattr(test, name)).max() for test in tests):
-            ranges[f"pathway.second_test.{name}.scale"] = (
-                _FACTORS[0],
-                min(_FACTORS[1], float(np.floor(1000 / largest) / 1000)),
-            )
+    ranges, owners = default_ranges(cohort), owners_in(cohort, choices)
+    for name in "pathway.second_test.sensitivity", "pathway.second_test.specificity":
+        numbers = (_numbers(value, owners[0]).max() for value in _values(owners, name))
+        if largest := max(numbers, default=0):
+            room = float(np.floor(1000 / largest) / 1000)
+            ranges[f"{name}.scale"] = _FACTORS[0], min(_FACTORS[1], room)
     if objective.weights.get("cost"):
+        treatments = dict.fromkeys(name for own in owners for name in own.treatments or ())
         prices = [f"costs.{name}" for name in _PRICES]
-        prices += [
-            f"treatments.{name}.cost" for name in models[0].treatments or () if "." not in name
-        ]
-        priced = [name for name in prices if all(_has(model, name) for model in models)]
-        priced += ["pathway.second_test.cost"] * any(test.cost for test in tests)
-        ranges |= {f"{name}.scale": _FACTORS for name in priced}
+        prices += [*(f"treatments.{name}.cost" for name in treatments), "pathway.second_test.cost"]
+        ranges |= {f"{name}.scale": _FACTORS for name in prices if any(_values(owners, name))}
     return ranges
 
 
-def _has(model: Parametric, name: str) -> bool:
-    try:
-        return bool(value_of(model, name))
-    except (AttributeError, KeyError, TypeError):
-        return False
+def _values(owners: Sequence[Parametric], name: str) -> list[Any]:
+    """Those that are set."""
+    places = (place for owner in owners for place in _routing.found(owner, name))
+    return [place.value for place in places if place.value is not None]
+
+
+def row_names(ranges: Mapping[str, Any]) -> list[str]:
+    """Without ".scale", unless that would make two of them one."""
+    return [
+        name if name.removesuffix(".scale") in ranges else name.removesuffix(".scale")
+        for name in ranges
+    ]
 
 
 def checked_ranges(ranges: object) -> dict[str, tuple[Any, Any]]:
@@ -124,21 +124,22 @@ def _names(models: list[Parametric]) -> Iterator[str]:
             mix and all(getattr(t, own) is not None for t in mix.values()) for mix in mixes
         ):
             yield name
-    for treatment in mixes[0]:
+    for treatment in dict.fromkeys(name for mix in mixes for name in mix):
         for own in "metastasis", "hazard_ratio", "disutility":
             # A hazard ratio of 1 says that there is no treatment.
-            if "." not in treatment and all(
-                getattr(mix.get(treatment), own, None) not in (None, 1) for mix in mixes
-            ):
-                yield f"treatments.{treatment}.{own}"
+            values = _values(models, name := f"treatments.{treatment}.{own}")
+            if values and 1 not in values:
+                yield name
 
 
-def _numbers(value: Any) -> Any:
+def _numbers(value: Any, model: Parametric) -> Any:
+    if isinstance(value, AgeTable):
+        return value.at(range(model.start_age, model.max_age + 1))
     return np.ravel(list(value.values()) if isinstance(value, Mapping) else value)
 
 
 def _within_the_paper_s(name: str, model: Parametric, values: list[Any]) -> bool:
-    is_by_year = isinstance(value_of(model, name), tuple)
+    is_by_year = isinstance(_values([model], name)[0], tuple)
     if (
         is_by_year
         or name not in PAPER_RANGES

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psascreen._base import _checks
+from psascreen._base import _checks, _config
 from psascreen._base._ages import parse_band
 from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
@@ -15,7 +15,7 @@ from psascreen._base._types import FloatArray
 from psascreen._interface._batch import named
 from psascreen.adaptive import AdaptivePolicy
 from psascreen.analysis._parameters import with_values
-from psascreen.cohort import Cohort, engine_for
+from psascreen.cohort import Cohort, engine_and_batch, engine_for
 from psascreen.objective import QALYS
 from psascreen.policy import Policy
 from psascreen.strategy import Choice, Strategy
@@ -44,8 +44,8 @@ def budget_impact(
 
     Men enter undiagnosed and never screened, with the cancers that they would by then have. Under
     a fixed policy each waits for its next test age; under an adaptive one, a man who is past the
-    first test has it at once. A diagnosis from symptoms falls in the year after they begin, so a
-    man's first year has none.
+    first test has it at once. A diagnosis from symptoms, and the care that follows, count from the
+    year in which the symptoms begin.
 
     Parameters
     ----------
@@ -106,8 +106,14 @@ def _by_age(name: str, given: object, model: Cohort) -> dict[int, float]:
 
 
 def _per_man(model: Cohort, policy: Choice, years: int) -> FloatArray:
-    by_age = model.evaluate(policy).by_age().reset_index()
-    return by_age.reindex(range(years), columns=list(_COUNTED.values())).fillna(0).to_numpy(float)
+    """[year][column]. Symptoms count in the year they begin, and not at the next age."""
+    engine, batch = engine_and_batch(model, [policy])
+    n_threads = _config.thread_count(None)
+    measures, late = engine.by_age(batch, n_threads)[0], engine.after_symptoms(batch, n_threads)[0]
+    measures -= late
+    measures[:, :-1] += late[:, 1:]
+    by_year = pd.DataFrame(measures.T, columns=engine.measures)
+    return by_year.reindex(range(years), columns=list(_COUNTED.values())).fillna(0).to_numpy(float)
 
 
 def _from(choice: Any, age: int) -> Any:

@@ -1,15 +1,16 @@
 """Fitting a model's unknown inputs to figures that are known."""
 
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from psascreen import presets
-from psascreen._base import _checks
+from psascreen._base import _checks, _memory
 from psascreen._base._help import explained
 from psascreen._base._interrupts import uninterrupted
 from psascreen._base._progress import count, progress_bar
@@ -101,8 +102,7 @@ class Calibration(Value):
             Which US men.
         """
         model, fit = GrowthModel.us(group), presets.figures("us-growth")[group]
-        return _with_form(
-            partial(us_with, group),
+        return cls(
             model=model,
             parameters={name: fit["fitted"][name] for name in fit["bounds"]},
             residuals=_residuals(
@@ -129,6 +129,8 @@ class Calibration(Value):
         if self.covariance is None or self.bounds is None:
             raise ValueError("This calibration was saved without its uncertainty. Run it again.")
         n, (generator, seed) = _checks.whole("n", n, 1, 10**8), seeded(rng)
+        size = n * len(self.parameters) * 8 * 5  # with the working copies
+        _memory.check_room(f"{n:,} draws of a calibration", size, "Ask for fewer.")
         centre, (low, high) = list(self.parameters.values()), np.array(list(self.bounds.values())).T
         root, kept = np.linalg.cholesky(self.covariance), np.empty((0, len(centre)))
         for _ in range(_MOST_ROUNDS):
@@ -139,6 +141,13 @@ class Calibration(Value):
                 table.attrs["seed"] = seed
                 return table
         raise ValueError("Nearly all draws fall outside the calibration's bounds. Widen them.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            pickle.dumps(form := vars(self)["_form"])
+        except (AttributeError, TypeError, pickle.PicklingError):  # such as a lambda
+            return super().__reduce__()
+        return *super().__reduce__(), {"_form": form}
 
     def __repr__(self) -> str:
         fitted = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
@@ -153,11 +162,15 @@ def _with_form(form: Form, **fields: Any) -> Calibration:
 
 def form_of(calibration: Calibration) -> Form:
     """From values of its parameters to a model."""
-    if (form := vars(calibration)["_form"]) is None:
-        raise ValueError(
-            "This calibration was of a function, which is not saved with it. Run it again here."
-        )
-    return form  # type: ignore[no-any-return]
+    if (form := vars(calibration)["_form"]) is not None:
+        return cast(Form, form)
+    for group in presets.GROUPS:
+        fit = presets.figures("us-growth")[group]
+        if dict(calibration.parameters) == {name: fit["fitted"][name] for name in fit["bounds"]}:
+            return partial(us_with, group)
+    raise ValueError(
+        "This calibration was of a function, which is not saved with it. Run it again here."
+    )
 
 
 def _residuals(

@@ -1,6 +1,7 @@
 """How far a choice between strategies depends on one parameter, or on the model's structure."""
 
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from psascreen._base._interrupts import uninterrupted
 from psascreen._base._progress import progress_bar
 from psascreen._interface._batch import Choices, named
 from psascreen.analysis._parameters import with_values_throughout
-from psascreen.analysis._ranges import checked_ranges, decision_ranges, setting_label
+from psascreen.analysis._ranges import checked_ranges, decision_ranges, row_names, setting_label
 from psascreen.analysis.optimum import optimize
 from psascreen.cohort import Cohort, checked_cohort, engine_and_batch
 from psascreen.objective import QALYS, Objective
@@ -70,7 +71,7 @@ def decision_sensitivity(
         ours, theirs = gains(*with_values_throughout(model, pair, values), objective, threads)
         return ours - theirs
 
-    base, rows = lead({}), {}
+    base, rows = lead({}), []
     given = decision_ranges(model, pair, objective) if ranges is None else ranges
     for name, ends in checked_ranges(given).items():
         found = []
@@ -82,14 +83,14 @@ def decision_sensitivity(
                 raise ValueError(f"The range of {name} is not valid at {label}: {error}") from None
         (low, low_setting), (high, high_setting) = sorted(found)
         switch = math.nan
-        if low < 0 < high and all(isinstance(end, int | float) for end in ends):
+        if low < 0 < high and all(isinstance(end, numbers.Real) for end in ends):
             try:
                 switch = brentq(lambda x, name=name: lead({name: x}), *ends, rtol=1e-6)
             except ValueError:  # a whole number, such as a count of biopsies, has nothing between
                 switch = math.nan
-        rows[name.removesuffix(".scale")] = low, high, high - low, low_setting, high_setting, switch
+        rows.append((low, high, high - low, low_setting, high_setting, switch))
     columns = ["low", "high", "gap", "low_setting", "high_setting", "switch"]
-    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="parameter"), columns)
+    table = pd.DataFrame(rows, pd.Index(row_names(given), name="parameter"), columns)
     table = table.sort_values("gap", ascending=False, kind="stable")
     table.attrs["base"] = base
     return table

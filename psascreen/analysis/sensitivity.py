@@ -13,7 +13,7 @@ from psascreen._base._seeds import seeded
 from psascreen._base._types import RNGLike
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import with_values
-from psascreen.analysis._ranges import checked_ranges, default_ranges, setting_label
+from psascreen.analysis._ranges import checked_ranges, default_ranges, row_names, setting_label
 from psascreen.analysis.optimum import optimize
 from psascreen.cohort import Cohort, engine_for
 from psascreen.genetic import GeneticAlgorithm
@@ -93,7 +93,7 @@ def one_way_sensitivity(
                 for end, row in (("low", low), ("high", high))
             }
         )
-    index = pd.Index([name.removesuffix(".scale") for name in ranges], name="parameter")
+    index = pd.Index(row_names(ranges), name="parameter")
     table = pd.DataFrame(rows, index).sort_values("gap", ascending=False, kind="stable")
     table.attrs["seed"] = seed
     return table

@@ -1,21 +1,20 @@
 """A randomised trial of screening, run on a model."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from psascreen._base import _checks
+from psascreen._base import _checks, _config, _routing
 from psascreen._base._ages import parse_band
 from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
 from psascreen._base._value import FrozenMapping, Value
-from psascreen._interface._batch import checked_policy
-from psascreen.adaptive import AdaptivePolicy, AnyPolicy, Rule, rule_ages
+from psascreen._interface._batch import Batch, checked_policy
+from psascreen.adaptive import AdaptivePolicy, AnyPolicy, Rule, last_invitation, rule_ages
 from psascreen.analysis._parameters import with_values
 from psascreen.cohort import Cohort, engine_of
 from psascreen.objective import QALYS
@@ -54,7 +53,8 @@ class Trial(Value):
     """The design of a trial, and what it observed.
 
     Men enter undiagnosed and never screened. Controls have usual care. So do invited men who never
-    attend, and the others once their invitations have ended. The rest of the pathway, and the
+    attend, and the others after the last age at which any who entered with them can be invited.
+    The rest of the pathway, and the
     treatments, are the model's.
 
     Parameters
@@ -134,8 +134,7 @@ class Trial(Value):
         **changes
             New values, under the names that the class takes.
         """
-        _checks.known("a parameter of Trial", changes, self._arguments())
-        return dataclasses.replace(self, **changes)
+        return _routing.replaced(self, changes)
 
     @progress_bar("Running the trial", None, "policies")
     def run(self, model: Cohort) -> pd.DataFrame:
@@ -190,18 +189,23 @@ class Trial(Value):
             age: rule for ages, rule in rules for age in rule_ages(ages) if entry <= age <= last
         }
 
+    def _by_rules(self, rules: Mapping[int, Rule]) -> AdaptivePolicy:
+        reinvite = cast(AdaptivePolicy, self.schedule).reinvite
+        return AdaptivePolicy(min(rules), {str(age): own for age, own in rules.items()}, reinvite)
+
     def _arm(self, model: Cohort, entry: int, invited: bool) -> pd.DataFrame:
         """By year, for men who enter at one age; if ``invited``, for those who may attend."""
         last = entry + self.follow_up - 1
         own = self._invitations(entry, last) if invited else {}
         ended = max(own, default=entry - 1)
+        if own and isinstance(self.schedule, AdaptivePolicy):
+            delays = engine_of(model).scorer(QALYS).delays._replace(misses=self.attendance < 1)
+            ended = last_invitation(self._by_rules(own), delays)
+            own = {age: rule for age, rule in own.items() if age <= ended}
         usual = {age: x for age, x in self.usual_care.items() if ended < age <= last}
         policy: AnyPolicy
         if own and isinstance(self.schedule, AdaptivePolicy):
-            rules = own | {age: Rule(x, {0: 1}) for age, x in usual.items()}
-            policy = AdaptivePolicy(
-                min(own), {str(a): r for a, r in rules.items()}, self.schedule.reinvite
-            )
+            policy = self._by_rules(own | {age: Rule(x, {0: 1}) for age, x in usual.items()})
         else:
             policy = Policy(own | usual)
 
@@ -213,7 +217,8 @@ class Trial(Value):
             "pathway.biopsy_uptake": by_phase(self.biopsy_uptake, self.usual_uptake),
             "pathway.never_attend": 0,
         }
-        by_age = with_values(model, responses).at_age(entry).evaluate(policy).by_age()
+        men = with_values(model, responses).at_age(entry)
+        by_age = _by_age(men, Batch.of([policy], men.ages).recalling(ended + 1))
         # Left out: what is averted, which the arms' difference gives, and the kinds of diagnosis,
         # which do not tell the two routes apart.
         table = by_age.filter(regex="^(?!diagnosed_|.*_averted$)").iloc[: self.follow_up]
@@ -230,6 +235,12 @@ class Trial(Value):
             f"Trial(entry at {min(entrants)}-{max(entrants)}; {self.schedule}; followed for"
             f" {self.follow_up} years)"
         )
+
+
+def _by_age(men: Cohort, policy: Batch) -> pd.DataFrame:
+    (engine := engine_of(men)).caution(policy)
+    measures = engine.by_age(policy, _config.thread_count(None))[0]
+    return pd.DataFrame(measures.T, men.ages, engine.measures)[list(engine.outcomes)]
 
 
 def predictions(trial: Trial, arms: pd.DataFrame) -> pd.DataFrame:

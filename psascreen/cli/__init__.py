@@ -107,7 +107,7 @@ def _analyse(arguments: argparse.Namespace) -> None:
     if arguments.threads is not None:
         _config.thread_count(arguments.threads)
     with _data_notes() as notes:
-        study = build_study(getattr(arguments, "study", None), study_changes(arguments))
+        study = build_study(getattr(arguments, "study", None), *study_changes(arguments))
         _check_outputs(arguments, study)
         names = study.analyses if arguments.command == "run" else (arguments.command,)
         run = Run(study, _new_report(study, names), arguments.threads, names)

@@ -8,7 +8,7 @@ from typing import Any
 from psascreen._files import _toml
 from psascreen._files._bytes import expanded
 from psascreen.cli import _inspect
-from psascreen.io._study_model import merged
+from psascreen.io._study_model import merged, nested
 
 _FORMAT_FLAGS = {  # and the files that each is for
     "encoding": ("model.psa", "model.other_death", "policy_list"),
@@ -21,8 +21,8 @@ def as_file(text: str) -> Path:
     return expanded(text).absolute()  # so that it is not taken as relative to a study
 
 
-def study_changes(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, shaped as a study file."""
+def study_changes(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The flags that were given, shaped as a study file; and the parameters set, by name."""
     given: dict[str, Any] = vars(arguments) | {
         "where": _inspect.rows_wanted(getattr(arguments, "where", None) or []) or None
     }
@@ -34,10 +34,12 @@ def study_changes(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.command == "trials" and not arguments.study:
         keys.setdefault("model.preset", "us-growth")
     keys |= {f"model.psa.columns.{name}": heading for name, heading in given.get("columns") or ()}
+    parameters = {}
     for name, text in given.get("set", ()):
-        keys[f"model.{name}"] = (
-            as_file(text) if name.endswith((".file", ".life_table")) else toml_value(text)
-        )
+        if name.endswith((".file", ".life_table")):
+            keys[f"model.{name}"] = as_file(text)
+        else:
+            parameters[name] = toml_value(text)
     for flag, tables in _FORMAT_FLAGS.items():
         if given.get(flag) is not None:
             files = [
@@ -53,11 +55,8 @@ def study_changes(arguments: argparse.Namespace) -> dict[str, Any]:
     )
     # Files first: a file replaces the table that it is in.
     for path in sorted(keys, key=lambda path: not isinstance(keys[path], Path)):
-        value = keys[path]
-        for name in reversed(path.split(".")):
-            value = {name: value}
-        changes = merged(changes, value)
-    return changes
+        changes = merged(changes, nested(path, keys[path]))
+    return changes, parameters
 
 
 def toml_value(text: str) -> Any:

@@ -25,7 +25,8 @@ class GrowthStep(BackwardStep):
     def __init__(self, usual: Quadrature, worths: Worths, grid: FloatArray) -> None:
         self._inputs = inputs = usual.inputs
         self._grid, self._worth, numbers = grid, worths.events[0], inputs.numbers
-        few = Quadrature(inputs, types := _nodes.few_types(inputs), usual.courses)
+        few = Quadrature(inputs, _nodes.few_types, usual.courses)
+        types = few.types
         used = types.traits[:, _nodes.WEIGHT] > 0  # [tile][lane]
         stored = few.stored(worths).transpose(1, 2, 0, 3)[:, :, used] / few.share
         self._men, self._found = stored  # each [age][type]

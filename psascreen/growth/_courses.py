@@ -86,6 +86,13 @@ class Courses:
         table[row.OF_PROSPECTS] = facts[..., row.PROSPECTS].sum(axis=0).T
         return table
 
+    def after_symptoms(self, rows: FloatArray) -> FloatArray:
+        """The part of [row][age] that is diagnoses from symptoms, and the care that follows."""
+        presented = self._layout.diagnoses(rows)[row.SYMPTOMS] / self._alive[:-1].clip(1e-300)
+        table = self._of_diagnoses(presented, np.zeros((len(presented), self._n, self.n_facts)), 0)
+        table[row.CANCER_DEATHS] = 0
+        return table
+
     def _of_diagnoses(
         self, presented: FloatArray, facts: FloatArray, would_present: FloatArray | float
     ) -> FloatArray:

@@ -15,6 +15,7 @@ from psascreen._interface._engine import BackwardStep, Scorer
 from psascreen._interface._kernel_sampler import GroupSampler
 from psascreen._interface._mixture import Group, Span
 from psascreen._interface._patients import patient_columns
+from psascreen.adaptive import Delays
 from psascreen.growth import _nodes, _readings, _sampling
 from psascreen.growth._backward import GrowthStep
 from psascreen.growth._courses import Courses, Worths
@@ -29,7 +30,7 @@ _QUADRATURES: "WeakValueDictionary[Hashable, Quadrature]" = WeakValueDictionary(
 
 def _quadrature_for(inputs: Inputs) -> Quadrature:
     if (known := _QUADRATURES.get(key := inputs.key())) is None:
-        known = _QUADRATURES[key] = Quadrature(inputs, _nodes.usual_types(inputs), Courses(inputs))
+        known = _QUADRATURES[key] = Quadrature(inputs, _nodes.usual_types, Courses(inputs))
     return known
 
 
@@ -46,15 +47,23 @@ class GrowthGroup(Group):
         self._inputs, self._weights = self._quadrature.inputs, weights
         self._from_entry = weights[..., self._inputs.entry :]
         self.measures, self.outcomes = measures, outcomes
+        self.footprint = _nodes.count_types(self._inputs) * self._inputs.n_ages * 16
 
     @property
     def reached(self) -> float:
+        if not self._inputs.entry:
+            return 1.0
         spared = np.prod(1 - self._inputs.other_death[: self._inputs.entry])
         return float(spared * self._quadrature.share)
 
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
         tables = [self._quadrature.rows(batch[i : i + 1], n_threads) for i in range(len(batch))]
         return weighed(self._from_entry, np.array(tables))
+
+    def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
+        tables = (self._quadrature.rows(batch[i : i + 1], n_threads) for i in range(len(batch)))
+        parts = np.array(list(map(self._quadrature.courses.after_symptoms, tables)))
+        return weighed(self._from_entry, parts)
 
     @cached_property
     def _worths(self) -> Worths:
@@ -124,10 +133,13 @@ class GrowthScorer(Scorer):
         self._quadrature, self.worths, self.baseline = quadrature, worths, baseline
         parts = worths.events, worths.ends, quadrature.courses.by_presentation(worths)
         self.scale = float(max(np.abs(part).max() for part in parts))
+        inputs = quadrature.inputs
+        misses = bool((inputs.responses[inputs.entry :, 0] < 1).any())
+        self.delays = Delays(misses, frozenset([int(inputs.numbers["wait"])]))
 
     def for_searching(self) -> Scorer:
         inputs, courses = self._quadrature.inputs, self._quadrature.courses
-        other = Quadrature(inputs, _nodes.other_types(inputs), courses)
+        other = Quadrature(inputs, _nodes.other_types, courses)
         return GrowthScorer(other, self.worths, self.baseline)
 
     @cached_property

@@ -7,6 +7,7 @@ every other parameter. The constants here set only how fast the sums converge.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,21 @@ class Types(NamedTuple):
     grade: NDArray[np.int32]  # [tile]
     traits: FloatArray  # [tile][trait][lane]
     healthy: FloatArray  # [healthy tile][age][lane]
+
+
+def count_types(inputs: Inputs) -> int:
+    """About how many the usual ones are."""
+    strata = len(inputs.other_death) * len(inputs.growth)
+    return max((_CANCER_TYPES + _HEALTHY_TYPES) * inputs.accuracy, TILE_SIZE * strata)
+
+
+def are_too_coarse(inputs: Inputs) -> bool:
+    """Whether a threshold is sharper than the healthy types are close.
+
+    Just short of that, a rare count such as the biopsies from one high threshold is off by 5%.
+    """
+    spread = math.hypot(inputs.level[1], inputs.slope[1] * _YEARS_TO_DETECTION)
+    return (inputs.numbers["noise"] + spread / 50) * math.sqrt(inputs.accuracy) < 0.19 * spread
 
 
 def usual_types(inputs: Inputs) -> Types:

@@ -1,6 +1,6 @@
 """Runs the quadrature kernel on one set of types. Results are per man in the cohort."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import cast
@@ -10,29 +10,46 @@ import numpy as np
 from psascreen._base import _config
 from psascreen._base._progress import count
 from psascreen._base._types import FloatArray
+from psascreen._base._warnings import warn
 from psascreen._interface._batch import Batch
 from psascreen.growth import _rows as row
 from psascreen.growth._courses import Courses, Worths
 from psascreen.growth._inputs import Inputs
 from psascreen.growth._integrate import N_GROUPS, TILE_SIZE, Integrator
-from psascreen.growth._nodes import Types
+from psascreen.growth._nodes import Types, are_too_coarse
 
 _POLICIES_KEPT = 256
 
 
 class Quadrature:
-    def __init__(self, inputs: Inputs, types: Types, courses: Courses) -> None:
-        self.inputs, self.types, self.courses = inputs, types, courses
-        self._kernel = Integrator(
-            *types,
+    def __init__(self, inputs: Inputs, rule: Callable[[Inputs], Types], courses: Courses) -> None:
+        self.inputs, self._rule, self.courses = inputs, rule, courses
+        self._left_alone: FloatArray | None = None
+        self._rows: dict[bytes, FloatArray] = {}
+
+    @cached_property
+    def types(self) -> Types:
+        return self._rule(self.inputs)
+
+    @cached_property
+    def _kernel(self) -> Integrator:
+        inputs = self.inputs
+        return Integrator(
+            *self.types,
             inputs.alive,
             inputs.responses[inputs.entry :],
             inputs.chances,
-            courses.n_facts,
+            self.courses.n_facts,
             inputs.numbers,
         )
-        self._left_alone: FloatArray | None = None
-        self._rows: dict[bytes, FloatArray] = {}
+
+    def _caution(self, batch: Batch) -> None:
+        if are_too_coarse(self.inputs) and (batch.thresholds < np.inf).any():
+            warn(
+                f"With noise={self.inputs.numbers['noise']:g}, which is far below real men's,"
+                " counts of raised tests and biopsies can be off by a tenth or more unless"
+                " they are simulated. Raise accuracy, and check with quadrature_error."
+            )
 
     @contextmanager
     def _tracing(self) -> Iterator[FloatArray | None]:
@@ -71,6 +88,7 @@ class Quadrature:
         """[row][age], for a batch of one."""
         if (policy.thresholds == np.inf).all():
             return self.unscreened
+        self._caution(policy)
         if (rows := self._rows.get(key := policy.key(0))) is None:
             if len(self._rows) >= _POLICIES_KEPT:
                 self._rows.clear()
@@ -88,6 +106,7 @@ class Quadrature:
     ) -> FloatArray:
         """[policy][measure], over no screening."""
         gains, isa = np.zeros((len(batch), len(worths.events))), _config.instruction_set()
+        self._caution(batch)
         counts = self.counts_biopsies(worths)
         with self._tracing() if stored is None and len(batch) else nullcontext() as ends:
             self._kernel.score(batch, worths, stored, counts, gains, ends, isa, n_threads)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from psascreen._base import _checks
 from psascreen._base._ages import ByAge, at_each_age, kept_by_age, tabulated
+from psascreen._base._fields import NORMAL
 from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value
 from psascreen.growth._integrate import log
@@ -34,7 +35,7 @@ class Grade(Value):
     """
 
     share: ByAge
-    growth: tuple[float, float]
+    growth: tuple[float, float] = field(metadata=NORMAL)
     local_survival: Mapping[float, float]
     distant_survival: Mapping[float, float]
 

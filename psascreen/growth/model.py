@@ -9,8 +9,10 @@ import pandas as pd
 
 from psascreen._base import _checks
 from psascreen._base._ages import ByAgeField
+from psascreen._base._fields import WORTH
 from psascreen._base._help import explained
 from psascreen._base._types import FloatArray
+from psascreen._base._warnings import warn
 from psascreen._interface._batch import Choices, named
 from psascreen._parametric import Parametric, named_values
 from psascreen.care import (
@@ -21,6 +23,7 @@ from psascreen.care import (
     by_grade,
     discount_factors,
     discount_rates,
+    limit_was_left_out,
     responses_of,
 )
 from psascreen.growth import _us, _valuation
@@ -76,7 +79,7 @@ class GrowthModel(Parametric):
     start_age, max_age, entry_age, discount_rate, costs, sources
         As in `Model`.
     pathway : Pathway
-        By default, no limit on biopsies.
+        By default, no limit on biopsies. Change it with ``model.pathway.replace(...)``.
     accuracy : int
         Multiplies the quadrature's nodes, and the time that it takes. See `quadrature_error`.
 
@@ -99,16 +102,16 @@ class GrowthModel(Parametric):
     cure: float = 0.0
     treatments: Mapping[str, Treatment] | None = None
     biopsy_sensitivity: ByGrade = 0.8
-    utility: ByAgeField = ByAgeField(1.0)
-    test_disutility: float = 0.0
-    biopsy_disutility: float = 0.006
-    metastasis_disutility: float = 0.2
-    cancer_death_disutility: float = 1.3
+    utility: ByAgeField = ByAgeField(1.0, metadata=WORTH)
+    test_disutility: float = field(default=0.0, metadata=WORTH)
+    biopsy_disutility: float = field(default=0.006, metadata=WORTH)
+    metastasis_disutility: float = field(default=0.2, metadata=WORTH)
+    cancer_death_disutility: float = field(default=1.3, metadata=WORTH)
     start_age: int = 40
     max_age: int = 100
     entry_age: int | None = None
-    discount_rate: float = 0.0
-    costs: Costs | None = None
+    discount_rate: float = field(default=0.0, metadata=WORTH)
+    costs: Costs | None = field(default=None, metadata=WORTH)
     pathway: Pathway = field(default_factory=lambda: Pathway(max_biopsies=None))
     accuracy: int = 1
     sources: Mapping[str, str] = field(default_factory=dict)
@@ -140,6 +143,13 @@ class GrowthModel(Parametric):
         self._grade_shares()
         self._chances()
         self._warn_unless_psa_is_for(self.psa.start_age, "")
+        if limit_was_left_out(self.pathway):
+            self._set(pathway=self.pathway.replace(max_biopsies=1))  # so that it is said once
+            warn(
+                "This Pathway leaves out max_biopsies, so it allows each man one biopsy, where a"
+                " GrowthModel's own has no limit. To keep that, use model.pathway.replace(...); to"
+                " have the limit, say max_biopsies=1."
+            )
 
     def _check_treatments(self) -> None:
         for name, treatment in (self.treatments or {}).items():
@@ -262,6 +272,13 @@ class GrowthModel(Parametric):
                 "wait": pathway.repeat_wait,
             },
         )
+
+    def _size(self) -> tuple[int, int]:
+        n, n_grades, n_cares = len(self._all_ages), len(self.grades), len(self._mix) + 1
+        lists = (x for own in self._mix.values() for x in (own.disutility, own.cost))
+        n_rows = 20 + 4 * n_grades + n_cares * max(2, *map(np.size, lists))  # type: ignore[arg-type]
+        weights, deaths = (20 + n_grades) * n_rows * n, 2 * n_grades * n_cares * n * n
+        return 8 * (4 * weights + 2 * deaths) + 1_500_000 * self.accuracy, n_rows
 
     def _build_group(self) -> GrowthGroup:
         inputs, measures = self._inputs(), _valuation.measures_for(self.grades)

@@ -1,12 +1,13 @@
 """How PSA moves in men without cancer."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from psascreen._base import _checks
+from psascreen._base._fields import NORMAL
 from psascreen._base._value import FrozenMapping, Value
 from psascreen._base._warnings import warn
 from psascreen._files._records import read_records
@@ -35,8 +36,8 @@ class PSAGrowth(Value):
         Set by `from_records`, for "level.mean", "level.sd", "slope.mean", "slope.sd" and "noise".
     """
 
-    level: tuple[float, float]
-    slope: tuple[float, float]
+    level: tuple[float, float] = field(metadata=NORMAL)
+    slope: tuple[float, float] = field(metadata=NORMAL)
     noise: float
     start_age: int | None = None
     standard_errors: Mapping[str, float] | None = None

@@ -76,6 +76,20 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
+def nested(path: str, value: Any) -> dict[str, Any]:
+    """A dotted name and its value, as TOML reads them."""
+    first, _, rest = path.partition(".")
+    return {first: nested(rest, value) if rest else value}
+
+
+def is_of_the_file(name: str, value: object, model: Mapping[str, Any]) -> bool:
+    """Whether a name that is set says how the [model] table is read, or defines a whole part."""
+    first, dot, _ = name.partition(".")
+    reads_a_file = isinstance(table := model.get(first), dict) and table.keys() & _BY_AGE_READERS
+    is_option = reads_a_file and not name.endswith((".scale", ".mean", ".sd", ".noise"))
+    return bool(not dot or first == "sources" or is_option or isinstance(value, dict))
+
+
 def cohort(model: object, groups: object, locate: Locate) -> Cohort:
     common = section("[model]", model)
     if groups is None:

@@ -1,16 +1,19 @@
 """A whole analysis in one TOML file."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from psascreen._base import _checks
+from psascreen._base._routing import NoPlaceError, found
 from psascreen._base._seeds import seeded
 from psascreen._base._types import FilePath
 from psascreen._base._value import FrozenMapping
 from psascreen._files import _bytes, _toml
 from psascreen.adaptive import FoundPolicy, parse_policy
+from psascreen.analysis._parameters import with_values, with_values_throughout
 from psascreen.analysis.calibration import Calibration
 from psascreen.analysis.distributions import distribution
 from psascreen.cohort import Cohort, engine_for
@@ -158,10 +161,12 @@ def read_study(path: FilePath) -> Study:
     return Study(**{field.name: getattr(job, field.name) for field in fields(Study)})
 
 
-def build_study(path: Path | None, changes: Mapping[str, Any]) -> Job:
-    """The study in ``path``, if any, with ``changes`` laid over it."""
+def build_study(
+    path: Path | None, changes: Mapping[str, Any], parameters: Mapping[str, Any] | None = None
+) -> Job:
+    """The study in ``path``, if any, with ``changes`` laid over it and ``parameters`` set."""
     if path is None:
-        return _study(dict(changes), Path(), [])
+        return _with_parameters(dict(changes), parameters or {}, Path(), [])
     text, guess = _bytes.decode(path, _bytes.read_bytes(path, is_nested=True), None)
     _bytes.warn_of_guess(path, guess)
     try:
@@ -173,12 +178,51 @@ def build_study(path: Path | None, changes: Mapping[str, Any]) -> Job:
             key: value for key, value in document.items() if key not in ("policies", "policy_list")
         }
     try:
-        return _study(_study_model.merged(document, changes), path.parent, [path])
+        document = _study_model.merged(document, changes)
+        return _with_parameters(document, parameters or {}, path.parent, [path])
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _study(document: dict[str, Any], folder: Path, inputs: list[Path]) -> Job:
+def _with_parameters(
+    document: dict[str, Any], parameters: Mapping[str, Any], folder: Path, inputs: list[Path]
+) -> Job:
+    """Those that the study has a place for go by the usual route. The rest add to its [model]."""
+    model = section("[model]", document.get("model", {}))
+
+    def build(written: Collection[str]) -> Job:
+        whole = document
+        for name in (name for name in parameters if name in written):
+            whole = _study_model.merged(
+                whole, _study_model.nested(f"model.{name}", parameters[name])
+            )
+        if "groups" in whole:
+            groups = section("[groups]", whole["groups"]).items()
+            whole = whole | {"groups": {k: _without(k, own, written) for k, own in groups}}
+        routed = {name: value for name, value in parameters.items() if name not in written}
+        return _study(whole, routed, folder, list(inputs))
+
+    written = {k for k, value in parameters.items() if _study_model.is_of_the_file(k, value, model)}
+    try:
+        try:
+            return build(written)
+        except NoPlaceError as error:
+            return build(written | set(error.names))
+    except ValueError:
+        if len(written) < len(parameters):
+            with contextlib.suppress(ValueError):  # they may complete a table of the file's
+                return build(parameters)
+        raise
+
+
+def _without(name: str, group: object, keys: Collection[str]) -> dict[str, Any]:
+    own = section(f"[groups.{name}]", group).items()
+    return {key: value for key, value in own if key not in keys}
+
+
+def _study(
+    document: dict[str, Any], parameters: Mapping[str, Any], folder: Path, inputs: list[Path]
+) -> Job:
     def locate(name: object) -> Path:
         # A study written on Windows may part folders with backslashes.
         given = (
@@ -214,16 +258,19 @@ def _study(document: dict[str, Any], folder: Path, inputs: list[Path]) -> Job:
         raise _checks.refuse("seed", seed, "a whole number >= 0")
 
     model = _cohort(document, {}, locate)
+    policies = _policies(document, model, locate)
+    model, choices = with_values_throughout(model, list(policies.values()), parameters)
+    model, policies = _entered(document, model), dict(zip(policies, choices, strict=True))
     if "models" in settings["regret"]:
+        rivals = section("[regret.models]", settings["regret"]["models"]).items()
         settings["regret"]["models"] = {
-            name: _cohort(document, section(f"[regret.models.{name}]", changes), locate)
-            for name, changes in section("[regret.models]", settings["regret"]["models"]).items()
+            name: _rival(document, section(f"[regret.models.{name}]", own), parameters, locate)
+            for name, own in rivals
         }
     if _checks.flag("fitted", settings["uncertainty"].get("fitted", False)):
         settings["uncertainty"].setdefault("distributions", {})["fitted"] = _bundled_fit(document)
     price = document.get("willingness_to_pay")
     engine_for(model, objective := QALYS if price is None else Objective.net_benefit(price))
-    policies = _policies(document, model, locate)
     records = document.get("model", {}).get("psa", {})
     return Job(
         model=model,
@@ -244,7 +291,32 @@ def _cohort(
     document: Mapping[str, Any], changes: Mapping[str, Any], locate: _study_model.Locate
 ) -> Cohort:
     table = _study_model.merged(section("[model]", document.get("model", {})), changes)
-    model = _study_model.cohort(table, document.get("groups"), locate)
+    return _study_model.cohort(table, document.get("groups"), locate)
+
+
+def _rival(
+    document: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    locate: _study_model.Locate,
+) -> Cohort:
+    """It takes the parameters that it has, and that its own table does not set."""
+    model, own = _cohort(document, changes, locate), tuple(f"{name}." for name in _leaves(changes))
+    wanted = {k: value for k, value in parameters.items() if not f"{k}.".startswith(own)}
+    owners = [group for _, group in members(model)]
+    kept = {k: v for k, v in wanted.items() if any(found(o, k, wanted) for o in owners)}
+    return _entered(document, with_values(model, kept))
+
+
+def _leaves(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name}.{rest}".removesuffix(".")
+        for name, value in table.items()
+        for rest in (_leaves(value) if isinstance(value, dict) else [""])
+    ]
+
+
+def _entered(document: Mapping[str, Any], model: Cohort) -> Cohort:
     if "at_age" not in document:
         return model
     return model.at_age(_checks.whole("at_age", document["at_age"], model.ages[0], model.ages[-1]))

@@ -18,7 +18,14 @@ from psascreen._version import __version__
 from psascreen.cohort import Cohort
 from psascreen.population import Population, members
 
-_MOST_ROWS, _MOST_CHARACTERS, _LONGEST_NAME, _WIDEST = 2**20, 2**15 - 1, 31, 60
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS, _LONGEST_NAME, _WIDEST = (
+    2**20,
+    2**14,
+    2**15 - 1,
+    31,
+    60,
+)
+_NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")  # besides the control characters
 
 
 def require_openpyxl() -> Any:
@@ -53,6 +60,11 @@ def write_excel(
         frame = table.to_frame() if isinstance(table, pd.Series) else table
         if len(_checks.instance(f"tables[{name!r}]", frame, pd.DataFrame)) >= _MOST_ROWS:
             raise ValueError(f"{name!r} has more rows than a sheet holds. Write it with write_csv.")
+        if frame.shape[1] + (not _is_numbered(frame)) * frame.index.nlevels > _MOST_COLUMNS:
+            raise ValueError(
+                f"{name!r} has more columns than the {_MOST_COLUMNS:,} that a sheet holds."
+                " Transpose it, or write it with write_csv."
+            )
         _fill(book.create_sheet(_sheet_name(name, book.sheetnames)), frame)
     book.save(data := io.BytesIO())
     write_bytes(path, data.getvalue())
@@ -67,7 +79,7 @@ def _inputs(model: Cohort) -> pd.DataFrame:
 
 
 def _sheet_name(name: object, taken: list[str]) -> str:
-    plain = " ".join(re.sub(r"[\[\]:*?/\\']", " ", printable(str(name))).split()) or "table"
+    plain = " ".join(re.sub(r"[\[\]:*?/\\']", " ", _text(name)).split()) or "table"
     candidates = (
         plain[: _LONGEST_NAME - len(suffix)] + suffix
         for suffix in ("", *(f" {number}" for number in range(2, len(taken) + 2)))
@@ -75,8 +87,16 @@ def _sheet_name(name: object, taken: list[str]) -> str:
     return next(own for own in candidates if own.lower() not in map(str.lower, taken))
 
 
+def _text(value: object) -> str:
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], printable(str(value)))
+
+
+def _is_numbered(frame: pd.DataFrame) -> bool:
+    return frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+
+
 def _fill(sheet: Any, frame: pd.DataFrame) -> None:
-    is_numbered = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+    is_numbered = _is_numbered(frame)
     keys = pd.DataFrame(index=frame.index) if is_numbered else frame.index.to_frame()
     header = [*(() if is_numbered else frame.index.names), *frame.columns]
     body = np.hstack([keys.to_numpy(object), frame.to_numpy(object)]).tolist()
@@ -96,4 +116,4 @@ def _cell_value(value: Any) -> Any:
         return None
     if isinstance(value, int | float) and math.isfinite(value):
         return value
-    return printable(str(value))[:_MOST_CHARACTERS]
+    return _text(value)[:_MOST_CHARACTERS]

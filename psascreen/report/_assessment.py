@@ -52,7 +52,7 @@ def show_budget(report: Report, table: pd.DataFrame, name: str, choice: Choice, 
         f" {total['biopsies']:,.0f} biopsies{cost}."
     )
     _policies.introduce(report, {name: choice})
-    note = "Undiscounted. Men enter never screened, and symptoms bring no diagnosis until year 2."
+    note = "Undiscounted. Men enter undiagnosed and never screened."
     report.show(f"The roll-out of {name}", table.loc[:, :"treatments"], ",.0f", note)
     currency = f" (costs in {report.currency})" * bool(report.currency)
     report.show(f"Beside no screening{currency}", table.filter(regex="^unscreened|cost"), ",.0f")

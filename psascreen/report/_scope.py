@@ -89,8 +89,16 @@ def _of_growth(groups: list[Parametric]) -> Caveat:
         "The growth model is fitted to US registries and cohorts, and to no screening trial. It"
         " predicts four trials' effects on deaths within their wide intervals, but too few"
         " diagnoses and raised tests, so it probably understates biopsies."
+        " Its grades never change, so 51% of its cancer deaths are in men diagnosed at Gleason 6,"
+        " which in life hardly ever kills. And its benefit needs no treatment: with nobody treated,"
+        " tests every 4 years from 55 to 69 still avert 5.5 of their 6.0 deaths per 1,000. So it"
+        " cannot judge MRI or surveillance."
     )
     if changed := sorted(_us.preset("all")["sources"].keys() - kept):
         names = _words.listed(map(_words.parameter, changed))
         text += f" That check was made before these were changed: {names}."
-    return Caveat("The growth model is fitted to US men, and probably understates biopsies.", text)
+    brief = (
+        "The growth model is fitted to US men, probably understates biopsies, and cannot judge MRI"
+        " or surveillance."
+    )
+    return Caveat(brief, text)

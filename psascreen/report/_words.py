@@ -24,7 +24,7 @@ HEADINGS = {
     "false_positive_men": "men with a negative biopsy",
     "lead_time": "lead time",
     "number_needed_to_screen": "men invited per death averted",
-    "number_needed_to_treat": "men treated per death averted",
+    "number_needed_to_treat": "cancers found per death averted",
     "incremental_cost": "extra cost",
     "incremental_qalys": "extra QALYs",
     "icer": "cost per QALY",
@@ -100,7 +100,7 @@ def parameter(name: str) -> str:
 
 def label(name: str) -> str:
     """A parameter, as the row of a table or a plot."""
-    return parameter(name).removeprefix("the ")
+    return parameter(name).removeprefix("the ") + ", scaled" * name.endswith(".scale")
 
 
 def listed(items: Iterable[object]) -> str:

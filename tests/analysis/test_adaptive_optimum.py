@@ -87,6 +87,32 @@ def test_it_keeps_to_its_limits_and_is_never_worse_than_the_best_fixed_policy(se
             assert waits[-1] >= limits.get("min_interval", 1)
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_no_simulated_man_is_tested_beyond_the_limits(seed):
+    rng = np.random.default_rng(seed)
+    model = small_model(seed).replace(costs=cases.COSTS)
+    plain = model.replace(pathway=ps.Pathway(max_biopsies=1))
+    pathway = cases.random_pathway(rng, model.ages)
+    pathway = pathway.replace(max_biopsies=None, repeat_wait=seed % 3, never_attend=0)
+    model = model.replace(pathway=pathway.replace(attendance=0.8) if seed % 4 else pathway)
+    if seed % 5 == 0:  # whose first group alone would allow more
+        model = ps.Population({"a": (0.5, plain), "b": (0.5, model)})
+    most, gap, first = rng.integers(1, 4), rng.integers(1, 4), rng.integers(60, 63)
+    limits = {"max_tests": most, "min_interval": gap, "ages": (first, 68), "thresholds": [2]}
+    limits |= {"edges": [2], "intervals": [gap, gap + 2, 7, None]}
+    greedy = ps.Objective({"tests": 1, "detected": 1})  # so that the limits bind
+    policy = ps.optimize(model, objective=greedy, adaptive=True, blocks=2, bands=2, **limits).policy
+
+    # A man is the same whatever the follow-up, so his tests so far give the age of each.
+    so_far = [
+        model.patients(policy, 3000, rng=1, follow_up=years)["tests"] for years in range(1, 11)
+    ]
+    tested = np.diff(so_far, axis=0, prepend=0)  # [age][man]
+    assert 0 < so_far[-1].max() <= most
+    assert not tested[[*range(first - 60), 9]].any()
+    assert not any((tested[years:] * tested[:-years]).any() for years in range(1, gap))
+
+
 def test_a_lasting_psa_level_makes_adaptive_rules_save_tests():
     model = worked_case()
     fixed, adaptive = (

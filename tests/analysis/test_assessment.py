@@ -1,5 +1,6 @@
 """The analyses of a health technology assessment, against arithmetic and closed forms."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy import stats
 
 import psascreen as ps
+from psascreen.cli._example import write_example
 from tests import cases
 from tests.growth import cases as growth_cases
 from tests.test_strategy import FIXED, MRI, RULED
@@ -97,6 +99,38 @@ def test_men_bring_their_cancers_to_a_roll_out_and_are_tested_at_once(model):
     assert table["unscreened_cost"].sum() == pytest.approx(1000 * entered.evaluate(NONE).cost)
 
 
+def test_a_budget_is_not_discounted_at_either_rate(model):
+    plain = ps.budget_impact(model, FIXED, {61: 1000}, 6)
+    discounted = model.replace(discount_rate=0.1, **{"costs.discount_rate": 0.2})
+    assert ps.budget_impact(discounted, FIXED, {61: 1000}, 6).equals(plain)
+    assert plain["cost"].sum() < 1000 * model.at_age(61).evaluate(FIXED).cost
+
+
+def test_unscreened_men_are_diagnosed_and_cared_for_from_a_budget_s_first_year(small):
+    """All have cancer at 61. It spreads at 20% a year, and then nobody dies."""
+    rates = {"incidence": 1, "other_death": 0, "cancer_death": 0, "metastasis_undetected": 0.2}
+    table = ps.budget_impact(small.replace(costs=cases.COSTS, **rates), FIXED, {61: 1000}, 3)
+    assert table["unscreened_diagnoses"].tolist() == pytest.approx([200, 160, 128])
+    assert table["unscreened_cost"].tolist() == pytest.approx([8000 * n for n in (200, 360, 488)])
+
+
+def test_a_budget_s_years_are_those_of_simulated_men():
+    model, n = growth_cases.worked_case().replace(costs=cases.COSTS, metastasis=0), 200_000
+    table = ps.budget_impact(model, FIXED, {63: 1}, 3)
+    men = model.at_age(63).patients(ps.Policy.parse("63, 65: 2"), n, rng=1)
+    from_symptoms = men["diagnosis_age"].notna() & men["detection_age"].isna()
+    begun = men["diagnosis_age"] - from_symptoms
+    for year, age in enumerate(range(63, 66), start=1):
+        cared = (begun < age) & ~(men["death_age"] - from_symptoms < age)
+        dying = (men["death_age"] == age) & (men["cancer_deaths"] > 0)
+        own = 9000 * (begun == age).mean() + 300 * cared.mean() + 15000 * dying.mean()
+        row = table.loc[year]
+        assert row["diagnoses"] == pytest.approx((begun == age).mean(), rel=0.06)
+        assert row["cost"] - 20 * row["tests"] - 500 * row["biopsies"] == pytest.approx(
+            own, rel=0.05
+        )
+
+
 @pytest.fixture(scope="module")
 def linear():
     """Net benefit is linear in two normal prices, and a third matters to neither policy."""
@@ -147,6 +181,16 @@ def test_evppi_matches_nested_evaluation_where_parameters_interact():
         assert result.evppi(name, 1e5).item() == pytest.approx(nested, rel=0.15)
 
 
+def test_evppi_of_a_pair_finds_a_value_that_lies_only_in_their_interaction(linear):
+    """The lead is a product of two cosines, which no sum of terms in each alone can follow."""
+    x, y = np.random.default_rng(1).uniform(-1, 1, (2, 4000))
+    lead = np.cos(np.pi * x) * np.cos(np.pi * y)
+    draws = pd.DataFrame({"qalys": np.column_stack([0 * lead, lead]).ravel(), "cost": 0.0})
+    result = dataclasses.replace(linear[0], draws=draws, parameters=pd.DataFrame({"x": x, "y": y}))
+    assert result.evppi(["x", "y"], 1).item() == pytest.approx((2 / np.pi) ** 2 / 2, rel=0.05)
+    assert result.evppi("x", 1).item() < 0.02
+
+
 def test_the_least_expected_loss_is_the_evpi_and_marks_the_frontier(linear):
     result, price, _ = linear
     prices = [0.9 * price, 1.1 * price]
@@ -180,6 +224,24 @@ def test_a_calibration_s_intervals_cover_the_truth(small):
         low, high = fit.draws(1000, rng=seed).quantile([0.05, 0.95]).to_numpy()
         covered.append((low < list(truth.values())) & (list(truth.values()) < high))
     assert np.mean(covered, axis=0) == pytest.approx([0.9, 0.9], abs=0.075)  # 2.5 standard errors
+
+
+@pytest.mark.parametrize(("apart", "widening"), [(0.005, 1), (0.03, 3 * math.sqrt(2))])
+def test_a_calibration_s_spread_is_widened_by_as_much_as_its_targets_disagree(
+    small, apart, widening
+):
+    """Two readings of one number. Each is missed by ``apart``, with one degree of freedom."""
+    targets = {
+        str(value): ps.Target(lambda m: m.incidence, value=value, tolerance=0.01)
+        for value in (0.5 - apart, 0.5 + apart)
+    }
+    try:
+        fit = ps.calibrate(small, {"incidence": (0, 1)}, targets)
+    except ps.CalibrationError as error:
+        fit = error.result
+    assert fit.residuals["met"].all() == (widening == 1)
+    spread = fit.draws(20_000, rng=1)["incidence"].std()
+    assert spread == pytest.approx(widening * 0.01 / math.sqrt(2), rel=0.02)
 
 
 def test_a_calibration_is_drawn_relative_to_its_own_base_and_survives_saving(small, tmp_path):
@@ -219,3 +281,26 @@ def test_a_workbook_keeps_text_as_text_and_lists_the_inputs(small, tmp_path):
     assert [c.value for c in cells] == ["policy", "=x", "=1+1", 1.5, "#N/A", None, r"a\x1bb", "inf"]
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert "incidence" in [cell.value for cell in book["inputs"]["A"]]
+
+
+def test_a_workbook_spells_out_what_xml_cannot_hold(tmp_path):
+    ps.write_excel(
+        {"a\uffff": pd.DataFrame({"b\ufffe": ["c\ud800"]}, dtype=object)}, tmp_path / "t.xlsx"
+    )
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").worksheets[0]
+    assert [cell.value for row in sheet for cell in row] == [r"b\ufffe", r"c\ud800"]
+
+
+def test_a_table_too_wide_for_a_sheet_is_refused(tmp_path):
+    table = pd.DataFrame(np.zeros((1, 16_384)), index=["its name takes a column too"])
+    with pytest.raises(ValueError, match="more columns than the 16,384"):
+        ps.write_excel({"wide": table}, tmp_path / "t.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_england_example_has_its_source_s_utilities_and_prices(tmp_path):
+    study = ps.read_study(write_example(tmp_path, "england")[0])
+    expected = [0.905, 0.849, 0.849, 0.804, 0.804, 0.785, 0.785, 0.734]
+    assert study.model.utility[[44, 45, 54, 55, 64, 65, 74, 75]].tolist() == expected
+    drawn = study.settings["uncertainty"]["distributions"]["costs.cancer_death"]
+    assert (study.model.costs.cancer_death, drawn.mean()) == pytest.approx((7383 + 3692,) * 2)

@@ -96,3 +96,36 @@ def test_it_runs_on_a_population():
 def test_a_bad_design_is_refused(ask, message):
     with pytest.raises(ValueError, match=message):
         ask()
+
+
+USUAL = {"usual_care": ps.Policy.parse("50-79: 3"), "usual_attendance": 0.5, "usual_uptake": 0.7}
+
+
+@pytest.mark.parametrize(
+    ("rules", "fixed"),
+    [
+        ({"60": ps.Rule(3, {0: None})}, "60: 3"),
+        ({"60-66": ps.Rule(3, {0: None})}, "60: 3"),
+        ({"60-63": ps.Rule(3, {0: 2})}, "60, 62: 3"),
+        ({"60-64": ps.Rule(3, {0: 4})}, "60, 64: 3"),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("wait", [0, 1])
+def test_usual_care_follows_an_adaptive_schedule_as_it_does_a_fixed_one(model, rules, fixed, wait):
+    model = model.replace(pathway=ps.Pathway(max_biopsies=None, repeat_wait=wait))
+    adaptive, expected = (
+        ps.Trial(entry_ages={"60": 1}, schedule=schedule, follow_up=9, **USUAL).run(model)
+        for schedule in (ps.AdaptivePolicy(60, rules), ps.Policy.parse(fixed))
+    )
+    assert adaptive.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("reinvite", "own"), [(None, [0.8, 0, 0.64]), (2, [0.8, 0, 0.8]), (1, [0.8, 0.16, 0.672])]
+)
+def test_men_who_miss_an_adaptive_test_have_usual_care_every_year_after(model, reinvite, own):
+    healthy = model.replace(incidence=0, other_death=0, pathway=ps.Pathway(max_biopsies=None))
+    schedule = ps.AdaptivePolicy(60, {"60-62": ps.Rule(3, {0: 2})}, reinvite)
+    trial = ps.Trial(entry_ages={"60": 1}, schedule=schedule, attendance=0.8, follow_up=7, **USUAL)
+    assert trial.run(healthy).loc["invited", "tests"].tolist() == pytest.approx(own + [0.5] * 4)

@@ -96,18 +96,46 @@ def test_a_refusal_is_the_status_of_the_process(folder):
     assert capped(folder, "-m", "psascreen", "run", "arrays.toml").returncode == 2
 
 
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        ("load('small.json.gz')", "100 times its size"),
-        ("Model.paper().patients(ps.Policy({}), 10**14)", "Lower n"),
-        ("GrowthModel.us().patients(ps.Policy({}), 10**7)", "Lower n"),
-    ],
-)
-def test_the_library_refuses_with_the_reason(folder, call, message):
-    last = capped(folder, "-c", f"import psascreen as ps; ps.{call}").stderr.splitlines()[-1]
-    assert last.startswith("ValueError")
-    assert message in last
+REFUSED_CALLS = {
+    "ps.load('small.json.gz')": "100 times its size",
+    "paper.patients(none, 10**14)": "Lower n",
+    "us.patients(none, 10**7)": "Lower n",
+    "us.replace(treatments=None, grades=many(grade, 1000)).evaluate(none)": "fewer groups, grades",
+    "us.replace(treatments=many(us.treatments['surgery'], 2000)).evaluate(none)": "or treatments",
+    "paper.replace(treatments=many(ps.Treatment(share=1), 2000)).evaluate(none)": "or treatments",
+    "groups(lambda i: us.replace(cure=i / 2000)).evaluate(none)": "2,000 groups",
+    "groups(lambda i: us).qalys([[4] * 61])": "2,000 group",
+    "us.replace(accuracy=256).qalys([[4] * 61])": "a lower accuracy",
+    "ps.Calibration.us_growth().draws(10**8)": "Ask for fewer",
+    "ps.optimize(paper, thresholds=range(10**9))": "at most 1,000,000 numbers",
+    "ps.optimize(paper, adaptive=True, edges=range(1, 10**9))": "at most 1,000,000 numbers",
+    "ps.GeneticAlgorithm(paper, thresholds=itertools.count())": "at most 1,000,000 numbers",
+}
+CALL_EACH = """
+import dataclasses, itertools, sys
+import psascreen as ps
+paper, us, none = ps.Model.paper(), ps.GrowthModel.us(), ps.Policy({})
+grade = ps.Grade(share=1, growth=(0.1, 0.1), local_survival={5: 0.9}, distant_survival={5: 0.5})
+many = lambda one, n: dict.fromkeys(map(str, range(n)), dataclasses.replace(one, share=1 / n))
+groups = lambda model: ps.Population({str(i): (1 / 2000, model(i)) for i in range(2000)})
+for call in sys.argv[1:]:
+    try:
+        print(eval(call), end="\\0")
+    except Exception as error:
+        print(repr(error), end="\\0")
+"""
+
+
+@pytest.fixture(scope="module")
+def errors(folder):
+    printed = capped(folder, "-c", CALL_EACH, *REFUSED_CALLS).stdout
+    return dict(zip(REFUSED_CALLS, printed.split("\0"), strict=False))
+
+
+@pytest.mark.parametrize(("call", "message"), REFUSED_CALLS.items())
+def test_the_library_refuses_with_the_reason(errors, call, message):
+    assert errors[call].startswith("ValueError")
+    assert message in errors[call]
 
 
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "log"])

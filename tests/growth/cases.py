@@ -101,7 +101,9 @@ def short_cohort(seed, n_ages=5, varied=True):
     rng = np.random.default_rng(seed)
     model = short_model(rng, n_ages, varied)
     if seed % 7 == 3:
-        other = short_model(rng, n_ages, varied).replace(discount_rate=model.discount_rate)
+        other = short_model(rng, n_ages, varied).replace(
+            discount_rate=model.discount_rate, costs=model.costs
+        )
         model = ps.Population({"a": (0.3, model), "b": (0.7, other)})
     return model, rng
 

@@ -31,6 +31,16 @@ def test_erspc_s_diagnoses_and_biopsies_are_predicted(predicted):
     assert 10 < erspc["diagnoses per death averted", 16] < 25
 
 
+def test_the_faults_that_its_caveat_states_are_its_own(us):
+    men = us.patients(ps.Policy({}), 400_000, rng=1).query("cancer_deaths == 1")
+    assert men["diagnosed_low"].mean() == pytest.approx(0.51, abs=0.015)
+    policy = ps.Policy.parse("55-69 (every 4 years): 3.0")
+    averted = [own.evaluate(policy).deaths_averted for own in (us.replace(treatments=None), us)]
+    assert averted == pytest.approx([0.0055, 0.0060], abs=5e-5)
+    for words in "51%", "5.5 of their 6.0", "cannot judge MRI or surveillance":
+        assert words in us._repr_html_()
+
+
 def test_psa_persists_for_four_years_as_in_caret(us):
     assert fit_growth.persistence(us, 4) == pytest.approx(0.574, abs=0.05)
 

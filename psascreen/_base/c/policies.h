@@ -20,7 +20,7 @@ typedef struct {
     const double *edges;       /* [policy][age][band]: from 0 upward; infinite if not in use */
     const int32_t *years;      /* [policy][age][band]: until he is due again */
     const int32_t *first_test; /* [policy] */
-    const int32_t *reinvite;   /* [policy]: years until he is due after a missed test */
+    const int32_t *reinvite;   /* [policy][age]: years until he is due after a missed test */
 } Policies;
 
 static inline Policies some_of(const Policies *all, int64_t first, int64_t size) {
@@ -31,7 +31,7 @@ static inline Policies some_of(const Policies *all, int64_t first, int64_t size)
         some.edges += first * all->n_ages * all->n_bands;
         some.years += first * all->n_ages * all->n_bands;
         some.first_test += first;
-        some.reinvite += first;
+        some.reinvite += first * all->n_ages;
     }
     return some;
 }
@@ -59,7 +59,7 @@ static inline int due_after_test(const Policies *all, int64_t policy, int age, i
 }
 
 static inline int due_after_miss(const Policies *all, int64_t policy, int age) {
-    return age + (all->edges ? all->reinvite[policy] : 1);
+    return age + (all->edges ? all->reinvite[policy * all->n_ages + age] : 1);
 }
 
 /* The age at which a man who is due is invited; n_ages for never. */

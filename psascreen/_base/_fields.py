@@ -1,0 +1,46 @@
+"""What a field declares about itself, as the ``metadata`` of a dataclass field."""
+
+import dataclasses
+import enum
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+Declared: TypeAlias = Mapping[str, Any]
+
+
+class Effect(enum.IntEnum):
+    """What another value of a field changes. Each allows less of a short cut than the last."""
+
+    WORTH = enum.auto()  # what events are worth, and not what happens
+    CHANCE = enum.auto()  # how often they happen, in arrays of the same shapes
+    SHAPE = enum.auto()  # anything; so it is taken for a field that declares nothing
+
+
+WORTH: dict[str, Any] = {"effect": Effect.WORTH}
+CHANCE: dict[str, Any] = {"effect": Effect.CHANCE}
+#: A number, or one for each band of ages. To change one band alone changes its shape.
+BY_AGE: dict[str, Any] = CHANCE | {"effect_of_a_part": Effect.SHAPE}
+NORMAL: dict[str, Any] = {"parts": ("mean", "sd")}
+#: It came after its class was released, so at its default it is no part of a value's identity.
+LATER: dict[str, Any] = {"is_later": True}
+
+
+def unless(obstacle: Callable[[str, Mapping[str, Any]], str | None]) -> dict[str, Any]:
+    """``obstacle`` says, from its name and its owner's fields, why there is no place for it."""
+    return {"obstacle": obstacle}
+
+
+def declarations(value: Any) -> Mapping[str, Declared]:
+    """By field. One that is a descriptor carries its own ``metadata``."""
+    kind: Any = type(value)
+    return _declarations(kind)
+
+
+@functools.cache
+def _declarations(kind: type) -> Mapping[str, Declared]:
+    def declared(field: "dataclasses.Field[Any]") -> Declared:
+        own = next((vars(base)[field.name] for base in kind.__mro__ if field.name in vars(base)), 0)
+        return getattr(own, "metadata", field.metadata)
+
+    return {field.name: declared(field) for field in dataclasses.fields(kind)}

@@ -1,0 +1,210 @@
+"""The one route from a dotted name, such as "costs.biopsy" or "incidence.scale", to a value.
+
+A name's parts are fields, keys of mappings, and the "mean" or "sd" of a normal distribution. A last
+part "scale" multiplies every number within. A field after a mapping of named things, as in
+"treatments.cost", is that of each of them.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from psascreen._base import _checks
+from psascreen._base._ages import AgeTable
+from psascreen._base._fields import Declared, Effect, declarations
+from psascreen._base._value import Kind, Value, same, unchecked
+
+_SCALE = "scale"
+
+
+class NoPlaceError(ValueError):
+    """Names that are well formed, for parts that are not there."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+class Place(NamedTuple):
+    keys: tuple[Any, ...]  # from the owner down
+    value: Any  # what is there now
+    scales: bool
+    effect: Effect
+
+
+def _has_fields(value: object) -> bool:
+    return isinstance(value, Value) and dataclasses.is_dataclass(value)
+
+
+def _parts(value: Any, declared: Declared) -> dict[Any, Any]:
+    if _has_fields(value):
+        return {name: vars(value)[name] for name in declarations(value)}
+    if isinstance(value, tuple) and "parts" in declared:
+        return dict(zip(declared["parts"], value, strict=True))
+    return dict(value) if isinstance(value, Mapping) else {}
+
+
+def _declared(owner: Any, key: Any) -> Declared:
+    return declarations(owner)[key] if _has_fields(owner) else {}
+
+
+def _are_numbers(value: Any) -> bool:
+    if isinstance(value, Mapping | tuple):
+        return all(map(_are_numbers, value.values() if isinstance(value, Mapping) else value))
+    return isinstance(value, float | AgeTable)
+
+
+def places(owner: Value, name: str, others: Mapping[str, Any]) -> list[Place]:
+    """Where a name leads. ``others`` are being set too, and may make room for it."""
+    name = _checks.instance("A parameter's name", name, str)
+    return list(_walk(Place((), owner, False, Effect.SHAPE), {}, name, name, others))
+
+
+def _walk(
+    at: Place, declared: Declared, rest: str, name: str, others: Mapping[str, Any]
+) -> Iterator[Place]:
+    parts, where = _parts(at.value, declared), name[: len(name) - len(rest)]
+    # The longest, because a key may hold a dot.
+    matches = sorted(
+        (k for k in parts if f"{rest}.".startswith(f"{k}.")), key=lambda k: len(str(k))
+    )
+    if matches:
+        key, own = matches[-1], _declared(at.value, matches[-1])
+        planned = (others.get(f"{where}{k}", part) for k, part in parts.items())
+        if "obstacle" in own and (
+            reason := own["obstacle"](key, dict(zip(parts, planned, strict=True)))
+        ):
+            is_cleared = rest == key and same(others.get(name, ()), getattr(type(at.value), key))
+            if not is_cleared:
+                raise NoPlaceError(reason, [name])
+        effect = own.get("effect", declared.get("effect_of_a_part", at.effect))
+        inner = Place((*at.keys, key), parts[key], False, effect)
+        after = rest[len(str(key)) + 1 :]
+        yield from _walk(inner, own, after, name, others) if rest != str(key) else [inner]
+    elif rest == _SCALE and _are_numbers(at.value):
+        yield at._replace(scales=True)
+    elif _has_fields(at.value):
+        what = f"a part of {where[:-1]}" if where else f"a parameter of {type(at.value).__name__}"
+        _checks.known(what, [rest.partition(".")[0]], parts)
+    elif parts and all(_is_field(rest, item) for item in parts.values()):
+        yield from _walk_each(at, parts, rest, name, others)
+    elif parts:
+        hint = _checks.suggestion(rest.partition(".")[0], list(map(str, parts)))
+        hint = hint or f" Choose from {', '.join(map(str, parts))}."
+        raise NoPlaceError(
+            f"{rest.partition('.')[0]!r} is not a part of {where[:-1]}.{hint}", [name]
+        )
+    else:
+        shown = "by age, and takes only scale" if isinstance(at.value, AgeTable) else repr(at.value)
+        raise NoPlaceError(f"{name} cannot be set: the model's {where[:-1]} is {shown}.", [name])
+
+
+def _is_field(rest: str, item: object) -> bool:
+    return _has_fields(item) and rest.partition(".")[0] in declarations(item)
+
+
+def _walk_each(
+    at: Place, items: Mapping[Any, Any], rest: str, name: str, others: Mapping[str, Any]
+) -> list[Place]:
+    found, errors = list[Place](), []
+    for key, item in items.items():
+        try:
+            found += _walk(at._replace(keys=(*at.keys, key), value=item), {}, rest, name, others)
+        except NoPlaceError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found
+
+
+def found(owner: Value, name: str, others: Mapping[str, Any] | None = None) -> list[Place]:
+    """As `places`, but empty where there is none."""
+    try:
+        return places(owner, name, others or {})
+    except NoPlaceError:
+        return []
+
+
+def share_out(owners: Sequence[Value], values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """For each owner, the values that it has a place for. Each must have one somewhere."""
+    shares: list[dict[str, Any]] = [{} for _ in owners]
+    errors: dict[str, NoPlaceError] = {}
+    for name, value in values.items():
+        for owner, share in zip(owners, shares, strict=True):
+            try:
+                places(owner, name, values)
+                share[name] = value
+            except NoPlaceError as error:
+                errors.setdefault(name, error)
+    if lost := [name for name in errors if not any(name in share for share in shares)]:
+        raise NoPlaceError(str(errors[lost[0]]), lost)
+    return shares
+
+
+def changes(owner: Value, values: Mapping[str, Any], *, by_draw: bool = False) -> dict[str, Any]:
+    """The new values of the owner's own fields. ``by_draw``, they are arrays, and go unchecked."""
+    wanted: dict[tuple[Any, ...], Any] = {}
+    for name, value in values.items():
+        for place in places(owner, name, values):
+            if place.keys in wanted:
+                raise ValueError(f"{'.'.join(map(str, place.keys))} is set twice. Keep one.")
+            if place.scales and not by_draw:
+                value = _checks.non_negative(name, value)
+            wanted[place.keys] = _scaled(place.value, value) if place.scales else value
+    return _changed_parts(owner, {}, wanted, 0, by_draw)
+
+
+def _scaled(value: Any, factor: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _scaled(item, factor) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_scaled(item, factor) for item in value]
+    return value.times(factor) if isinstance(value, AgeTable) else value * factor
+
+
+def _changed_parts(
+    owner: Any, declared: Declared, wanted: Mapping[tuple[Any, ...], Any], depth: int, by_draw: bool
+) -> dict[Any, Any]:
+    parts, changed = _parts(owner, declared), {}
+    for key in dict.fromkeys(keys[depth] for keys in wanted):
+        own = {keys: value for keys, value in wanted.items() if keys[depth] == key}
+        if len(whole := min(own, key=len)) == depth + 1:
+            if len(own) > 1:
+                path = ".".join(map(str, whole))
+                raise ValueError(f"{path} is set both as a whole and in part. Keep one.")
+            changed[key] = own[whole]
+            continue
+        part, of_part = parts[key], _declared(owner, key)
+        inner = _parts(part, of_part) | _changed_parts(part, of_part, own, depth + 1, by_draw)
+        if _has_fields(part):
+            changed[key] = unchecked(part, inner) if by_draw else type(part)(**inner)
+        else:
+            changed[key] = tuple(inner.values()) if isinstance(part, tuple) else inner
+    return changed
+
+
+def replaced(owner: Kind, values: Mapping[str, Any]) -> Kind:
+    """A copy of a dataclass, with these values set."""
+    return type(owner)(**_parts(owner, {}) | changes(owner, values))
+
+
+def differences(
+    before: Any, after: Any, own: Any, name: str = "", *, finely: bool = False
+) -> dict[str, Any]:
+    """By dotted name, what makes in ``own`` the changes that turn ``before`` into ``after``.
+
+    Unless ``finely``, a part that ``own`` shares with ``before`` is named whole.
+    """
+    if same(before, after):
+        return {}
+    versions = [_parts(version, {}) for version in (before, after, own)]
+    can_descend = versions[0] and versions[0].keys() == versions[1].keys() <= versions[2].keys()
+    if name and same(own, before) and not (finely and can_descend):
+        return {name: after}
+    if not can_descend:
+        raise NoPlaceError(f"{name} has been replaced.", [name])
+    found: dict[str, Any] = {}
+    for key in (key for key in versions[0] if key != "sources"):
+        old, new, mine = (version[key] for version in versions)
+        found |= differences(old, new, mine, f"{name}.{key}".removeprefix("."), finely=finely)
+    return found
