@@ -139,7 +139,7 @@ def _numbers(value: Any, model: Parametric) -> Any:
 
 
 def _within_the_paper_s(name: str, model: Parametric, values: list[Any]) -> bool:
-    is_by_year = isinstance(_values([model], name)[0], tuple)
+    is_by_year = any(isinstance(value, tuple) for value in _values([model], name))
     if (
         is_by_year
         or name not in PAPER_RANGES

@@ -51,6 +51,23 @@ def test_the_default_ranges_of_a_decision_include_prices_and_second_tests(model)
     assert "costs.biopsy" not in ps.decision_sensitivity(model, FIXED).index
 
 
+def test_a_default_range_stops_where_a_probability_reaches_one(small):
+    table = ps.decision_sensitivity(small.replace(biopsy_sensitivity=0.98), FIXED)
+    assert set(table.loc["biopsy_sensitivity", ["low_setting", "high_setting"]]) == {
+        "x 0.8",
+        "x 1.02",
+    }
+
+
+def test_a_range_of_tables_can_turn_the_choice_but_has_no_switch(small):
+    ranges = {"incidence": ({"60+": 0.0}, {"60+": 0.5})}
+    row = ps.decision_sensitivity(
+        small.replace(biopsy_disutility=0.001, treatment_disutility=0), FIXED, ranges=ranges
+    ).iloc[0]
+    assert row["low"] < 0 < row["high"]
+    assert math.isnan(row["switch"])
+
+
 def test_regret_is_each_shortfall_from_the_best_under_that_model():
     models = {
         "a": cases.worked_case().replace(biopsy_disutility=0.9),
@@ -65,6 +82,8 @@ def test_regret_is_each_shortfall_from_the_best_under_that_model():
     regrets = gains.max(axis=0) - gains
     assert table.filter(like="regret under").to_numpy() == pytest.approx(regrets, abs=1e-9)
     assert table["safest"].to_numpy().argmax() == regrets.max(axis=1).argmin()
+    with pytest.raises(ValueError, match="Two policies are named 'best under a'"):
+        ps.regret(models, {"best under b": RULED, "best under a": RULED}, **limits)
     with pytest.raises(ValueError, match="same ages"):
         ps.regret(models | {"c": models["a"].at_age(62)})
 
@@ -95,6 +114,9 @@ def test_men_bring_their_cancers_to_a_roll_out_and_are_tested_at_once(model):
     assert table.loc[1, "treatments"] > 10
     assert table[["second_tests", "diagnoses", "cost"]].sum().tolist() == pytest.approx(
         [1000 * x for x in (expected.second_tests, expected.diagnosed, expected.cost)]
+    )
+    assert table["extra_cost"].sum() == pytest.approx(
+        1000 * (expected.cost - entered.evaluate(NONE).cost)
     )
     assert table["unscreened_cost"].sum() == pytest.approx(1000 * entered.evaluate(NONE).cost)
 
@@ -189,6 +211,8 @@ def test_evppi_of_a_pair_finds_a_value_that_lies_only_in_their_interaction(linea
     result = dataclasses.replace(linear[0], draws=draws, parameters=pd.DataFrame({"x": x, "y": y}))
     assert result.evppi(["x", "y"], 1).item() == pytest.approx((2 / np.pi) ** 2 / 2, rel=0.05)
     assert result.evppi("x", 1).item() < 0.02
+    constant = dataclasses.replace(result, parameters=pd.DataFrame({"x": 0 * x}))
+    assert constant.evppi("x", 1).item() == 0
 
 
 def test_the_least_expected_loss_is_the_evpi_and_marks_the_frontier(linear):

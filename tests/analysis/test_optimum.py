@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import psascreen as ps
@@ -153,9 +154,38 @@ def test_no_published_policy_lies_above_the_tradeoff_curve(paper, against):
     assert (published["gain"] <= np.interp(published[against], curve[against], curve["gain"])).all()
 
 
+def test_the_tradeoff_curve_is_the_hull_of_every_policy_and_fills_its_widest_gap_first(small):
+    model = small.replace(max_age=65, biopsy_disutility=0, treatment_disutility=0)
+    every = np.array(list(itertools.product([1, 4, np.inf], repeat=6)))
+    points = pd.DataFrame(
+        {
+            "cost": model.values(every, objective=ps.Objective({"tests": 1})),
+            "qalys": model.qalys(every),
+        }
+    )
+    hull = ps.frontier(points.round(11).drop_duplicates()).query("efficient").sort_values("cost")
+    whole, *curves = (
+        ps.tradeoff(model, "tests", thresholds=[1, 4], points=n)[["tests", "qalys"]].to_numpy()
+        for n in (50, 3, 4, 5)
+    )
+    assert len(hull) > 4
+    assert whole == pytest.approx(hull[["cost", "qalys"]].to_numpy(), abs=1e-9)
+    for fewer, more in itertools.pairwise(curves):
+        missing = np.searchsorted(fewer[:, 0], np.setdiff1d(whole[:, 0], fewer[:, 0])) - 1
+        widest = max(missing, key=np.diff(fewer, axis=0).prod(axis=1).__getitem__)
+        assert fewer[widest, 0] < more[widest + 1, 0] < fewer[widest + 1, 0]
+
+
+def test_an_optimum_states_its_limits_and_may_have_no_test(small):
+    best = ps.optimize(small, ages=(61, 65), max_tests=0)
+    assert (best.policy, dict(best.limits)) == (ps.Policy({}), {"ages": (61, 65), "max_tests": 0})
+
+
 @pytest.mark.parametrize(
     "limits",
     [
+        {"thresholds": range(1001)},
+        {"blocks": 0},
         {"thresholds": []},
         {"ages": (70, 50)},
         {"ages": (20, 30)},

@@ -119,6 +119,17 @@ def test_a_strategy_s_repeat_biopsies_are_varied_though_the_model_has_none(small
     assert table[["low", "high"]].iloc[0].tolist() == pytest.approx(sorted(ends))
 
 
+def test_a_whole_pathway_replaces_the_model_s_and_one_draw_is_enough(model):
+    strategy, ends = ps.Strategy(FIXED, pathway=MRI), (model.pathway, mri(0.1))
+    table = ps.decision_sensitivity(model, strategy, ranges={"pathway": ends})
+    assert table[["low", "high"]].iloc[0].tolist() == pytest.approx(
+        [model.evaluate(strategy).gain] * 2
+    )
+    assert (
+        len(ps.probabilistic_sensitivity(model, [FIXED], {"costs.test": exactly(1)}, 1).draws) == 1
+    )
+
+
 def attending(model, values):
     return model.replace(pathway=model.pathway.replace(attendance=values["share"]))
 

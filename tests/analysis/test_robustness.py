@@ -72,6 +72,13 @@ def test_the_default_ranges_suit_the_model_and_lie_around_it(paper, changed):
     assert len(ps.one_way_sensitivity(model, generations=1, warm_start=False, rng=1)) == 9
 
 
+def test_the_default_ranges_take_the_paper_s_ends_and_skip_what_a_group_overrides(paper):
+    assert default_ranges(paper.replace(biopsy_disutility=0.1))["biopsy_disutility"] == (0.01, 0.1)
+    mixed = paper.replace(treatments={"all": ps.Treatment(share=1, disutility=0.1)})
+    ranges = default_ranges(ps.Population({"a": (0.5, paper), "b": (0.5, mixed)}))
+    assert [name for name in ranges if "treatment" in name] == ["treatments.all.disutility.scale"]
+
+
 def test_the_default_ranges_keep_the_groups_apart():
     groups = {"a": (0.5, ps.Model.us("white")), "b": (0.5, ps.Model.us("black"))}
     population, ratio = ps.Population(groups), lambda g: g["b"][1].incidence / g["a"][1].incidence

@@ -82,6 +82,9 @@ def test_it_runs_on_a_population():
     ("ask", "message"),
     [
         (lambda: ps.TRIALS["ERSPC"].run(worked_case()), "follows men from 55 to 92"),
+        (lambda: ps.Trial(**DESIGN | {"follow_up": 8}).run(worked_case()), "ages are 60 to 69"),
+        (lambda: ps.Trial(**DESIGN, observed=[("death ratio", 5, 1, 1)]), "Each of observed"),
+        (lambda: ps.Trial(**DESIGN, observed=[("death ratio", 0, 1)]), "from 1 to 7"),
         (lambda: ps.Trial(**DESIGN).run(Linear()), "can only be simulated"),
         (lambda: ps.Trial(**DESIGN | {"entry_ages": {"60-62": 1, "62": 1}}), "age 62 twice"),
         (lambda: ps.Trial(**DESIGN | {"schedule": ps.Policy({})}), "a policy with a test"),
