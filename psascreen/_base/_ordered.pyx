@@ -39,3 +39,29 @@ def weighed(weights, tables):
                 for age in range(w.shape[2]):
                     out[table, measure, age] += w[measure, row, age] * men[table, row, age]
     return result
+
+
+def convolved(left, right):
+    """Along the last axis, as far as that of ``left`` goes. The others are broadcast.
+
+    It is quickest when ``left`` has many zeros.
+    """
+    shape = np.broadcast_shapes(left.shape[:left.ndim - 1], right.shape[:right.ndim - 1])
+    cdef Py_ssize_t n = left.shape[left.ndim - 1], row, start, lag
+    cdef const double[:, ::1] a = _rows(left, shape), b = _rows(right, shape)
+    result = np.zeros((a.shape[0], n))
+    cdef double[:, ::1] out = result
+    cdef double factor
+    with nogil:
+        for row in range(a.shape[0]):
+            for start in range(n):
+                factor = a[row, start]
+                if factor != 0:
+                    for lag in range(min(n - start, b.shape[1])):
+                        out[row, start + lag] += factor * b[row, lag]
+    return result.reshape(*shape, n)
+
+
+cdef _rows(array, shape):
+    length = array.shape[array.ndim - 1]
+    return np.ascontiguousarray(np.broadcast_to(array, (*shape, length))).reshape(-1, length)

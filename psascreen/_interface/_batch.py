@@ -39,6 +39,8 @@ class Batch:
     by_group: Mapping[str, "Batch"] | None = None
     #: [policy]: for `Alternatives`, which of its own each row stands for, in place of the arrays.
     alternatives: IntArray | None = None
+    #: Whether these are the rest of programmes that began before the first of ``ages``.
+    is_under_way: bool = False
 
     @classmethod
     def of(cls, policies: Sequence[AnyPolicy], ages: range) -> Self:
@@ -77,7 +79,8 @@ class Batch:
                 edges[positions], years[positions], first_test[positions], reinvite[positions]
             )
         numbers = None if self.alternatives is None else self.alternatives[positions]
-        return type(self)(self.ages, self.thresholds[positions], retests, given, None, numbers)
+        thresholds = self.thresholds[positions]
+        return type(self)(self.ages, thresholds, retests, given, None, numbers, self.is_under_way)
 
     def recalling(self, age: int) -> Self:
         """Every man is due at ``age``, whatever he was told, and from then a year after a miss."""
@@ -109,7 +112,8 @@ class Batch:
     def key(self, position: int) -> bytes:
         """Equal for equal policies."""
         arrays = self.thresholds, *(self.retests or ()), self.alternatives
-        return b"".join(array[position].tobytes() for array in arrays if array is not None)
+        parts = (array[position].tobytes() for array in arrays if array is not None)
+        return b"".join(parts) + bytes(self.is_under_way)
 
     def distinct(self) -> tuple[Self, IntArray]:
         """Each policy once, and where each of this batch's is among them."""

@@ -32,8 +32,11 @@ class Group(ABC):
 
     measures: tuple[str, ...]
     outcomes: tuple[str, ...]
-    #: About the bytes that it holds once it has a scorer.
-    footprint = 0
+
+    @property
+    def footprint(self) -> int:
+        """About the bytes that a scorer holds."""
+        return 0
 
     @property
     @abstractmethod

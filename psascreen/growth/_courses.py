@@ -1,209 +1,246 @@
 """Life after diagnosis, and death from other causes: what the quadrature kernel leaves out.
 
-`Courses.rows` runs forward from the kernel's counts, and `Courses.worths` is its transpose. Ages
-count from entry: t is the age at diagnosis, T the age at which the cancer presents or would have,
-and a any age. A man's care depends on t and his survival on T. The two meet only in the early years
-of care, so nothing here needs a table over both.
+`Courses.rows` runs forward from the kernel's ledger, and `Courses.worths` is its transpose. Ages
+count from entry: t is the age at which a man's care begins, T the age at which his cancer presents
+or would have, and a any age. His care depends on t and his survival on T. The two meet only in the
+early years of care, so nothing here needs a table over both.
 """
 
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psascreen._base._ordered import product
+from psascreen._base._ordered import convolved
 from psascreen._base._types import FloatArray
-from psascreen.growth import _rows as row
+from psascreen.growth._care import Care, as_if_reported, reported
 from psascreen.growth._inputs import Inputs
+from psascreen.growth._rows import BY_STAGE, OF_PROSPECTS, PRESENTS, PROSPECTS, at
 
 
 class Worths(NamedTuple):
     """As in ``c/quadrature/job.h``."""
 
-    n_used: NDArray[np.int32]
+    uses: NDArray[np.int32]
     events: FloatArray
-    facts: FloatArray
-    ends: FloatArray
+    ledgers: FloatArray
+
+
+def turned(ledger: FloatArray) -> FloatArray:
+    """A view, [...][grade][column][age], without the age after the last."""
+    return ledger[..., :-1, :].swapaxes(-1, -2)
 
 
 class Courses:
     def __init__(self, inputs: Inputs) -> None:
-        self._layout, self._alive, self._n = inputs.layout, inputs.alive, inputs.n_ages
-        n_grades, n_cares, n = self._layout.n_grades, self._layout.n_cares, self._n
-        #: Years of a treatment that have a worth of their own. Care for metastasis has none.
-        self._n_early = min(self._layout.n_years - 1, n)
-        self._n_soon = max(self._n_early - 2, 0)  # presenting later, he outlives them all
-        self.n_facts = row.SOON + self._n_soon
-
-        #: [grade][stage][care]
-        self._mix = np.zeros((n_grades, 2, n_cares))
-        self._mix[:, row.LOCALISED, :-1] = inputs.treatment_shares
-        self._mix[:, row.METASTATIC, -1] = 1
-        self._uncured = np.array([[1 - inputs.cure], [1]])  # [stage when found][1]
+        self.care = care = Care(inputs)
+        self.layout, self._alive, self._n = care.layout, inputs.alive, inputs.n_ages
+        self._uncured = 1 - inputs.cure
+        self._shares = care.shares.swapaxes(1, 2)  # [grade][treatment][age]
+        self._treats = care.treats.transpose(1, 0, 3, 2)  # [grade][route][treatment][age]
+        self._is_treated = self._treats.sum(axis=2)  # [grade][route][age]
         #: [grade][care][years from T]: dead of the cancer, were he to die of nothing else
-        self._dead = np.zeros((n_grades, n_cares, n + 1))
-        self._dead[..., 1:] = 1 - (1 - inputs.cancer_death[..., :n]).cumprod(axis=2)
-
-    def _dead_after(self, n_starts: int, n_ends: int) -> FloatArray:
-        """[grade][stage][start][care][end]: those in each care who are dead of the cancer."""
-        dead = self._mix[..., np.newaxis] * self._dead[:, np.newaxis, :, :n_ends]
-        padded = np.concatenate([np.zeros((*dead.shape[:-1], n_starts - 1)), dead], axis=-1)
-        windows = np.lib.stride_tricks.sliding_window_view(padded, n_ends, axis=-1)
-        return windows[..., ::-1, :].swapaxes(2, 3)
-
-    @cached_property
-    def _dead_by_age(self) -> FloatArray:
-        """[grade, stage, T][care, a]."""
-        return self._dead_after(self._n, self._n + 1).reshape(2 * len(self._mix) * self._n, -1)
-
-    @cached_property
-    def _dead_early(self) -> FloatArray:
-        """[grade, T - t][treatment, a - t], for men found localised."""
-        dead = self._dead_after(1 + self._n_soon, self._n_early)[:, row.LOCALISED, :, :-1]
-        return dead.reshape(len(self._mix) * (1 + self._n_soon), -1)
+        self._dead = np.zeros((*inputs.cancer_death.shape[:2], self._n + 1))
+        self._dead[..., 1:] = 1 - (1 - inputs.cancer_death[..., : self._n]).cumprod(axis=2)
 
     def unscreened(self, ends: FloatArray) -> FloatArray:
-        """[row][age], from the kernel's [grade][age][end] for men left alone."""
-        table = self._of_diagnoses(_presenting(ends), np.zeros((*ends.shape[:2], self.n_facts)), 0)
-        table[row.UNDIAGNOSED] = ends[..., row.STILL_UNDIAGNOSED].sum(axis=0)
-        table[row.METASTASES] = ends[..., row.SPREADS].sum(axis=0) * self._alive[1:]
-        table[row.UNSCREENED] = table[row.COUNTERPARTS]
+        """[row][age], from the kernel's [grade][age, and one more][end] for men left alone."""
+        ends = turned(ends)
+        table = self._in_care(ends[:, PRESENTS])
+        self.layout.diagnoses(table)[at.SYMPTOMS] = ends[:, PRESENTS] * self._alive[:-1]
+        table[at.UNDIAGNOSED] = ends[:, at.METASTATIC_CLOCK].sum(axis=0)
+        table[at.METASTASES] = ends[:, at.SPREADS].sum(axis=0) * self._alive[1:]
         return table
 
-    def rows(self, events: FloatArray, facts: FloatArray, ends: FloatArray) -> FloatArray:
-        """[row][age]: what screening changes, from the three arrays of the kernel's ``Tally``."""
-        forestalled = _presenting(ends)  # [grade][stage at T][T]
-        by_stage_found = np.zeros_like(forestalled)
-        by_stage_found[:, row.METASTATIC, 1:] = ends[:, :-1, row.PRESENTS_AS_FOUND]
-        by_stage_found[:, row.LOCALISED] = forestalled.sum(axis=1) - by_stage_found[:, 1]
+    def presented(self, ledger: FloatArray) -> FloatArray:
+        """[grade][stage][T]: the change in the men whose care begins with symptoms."""
+        ledger = turned(ledger)
+        watched = self.layout.watched_ends(ledger)[:, PRESENTS] if self.layout.n_arms else 0
+        return watched - ledger[:, PRESENTS]
 
-        table = self._of_diagnoses(-forestalled, facts, by_stage_found)
-        ahead = facts[..., row.STAGES].sum(axis=(0, 2)) - forestalled.sum(axis=(0, 1))
-        table[row.EVENTS] = events
-        table[row.UNDIAGNOSED] = -ahead.cumsum() * self._alive[:-1]
-        table[row.METASTASES] = -ends[..., row.SPREADS].sum(axis=0) * self._alive[1:]
-        table[row.OF_PROSPECTS] = facts[..., row.PROSPECTS].sum(axis=0).T
-        return table
-
-    def after_symptoms(self, rows: FloatArray) -> FloatArray:
+    def after_symptoms(self, rows: FloatArray, presented: FloatArray) -> FloatArray:
         """The part of [row][age] that is diagnoses from symptoms, and the care that follows."""
-        presented = self._layout.diagnoses(rows)[row.SYMPTOMS] / self._alive[:-1].clip(1e-300)
-        table = self._of_diagnoses(presented, np.zeros((len(presented), self._n, self.n_facts)), 0)
-        table[row.CANCER_DEATHS] = 0
+        table = self._in_care(presented)
+        self.layout.diagnoses(table)[at.SYMPTOMS] = self.layout.diagnoses(rows)[at.SYMPTOMS]
+        table[at.CANCER_DEATHS] = 0
         return table
 
-    def _of_diagnoses(
-        self, presented: FloatArray, facts: FloatArray, would_present: FloatArray | float
-    ) -> FloatArray:
-        """The rows that follow diagnosis. The first and last arguments are [grade][stage][T]."""
-        layout, alive, n = self._layout, self._alive, self._n
-        table, found = np.zeros((layout.n_rows, n)), facts[..., row.STAGES].swapaxes(1, 2)
-        layout.diagnoses(table)[:] = np.array([presented, found]) * alive[:n]
+    def rows(self, events: FloatArray, kept: FloatArray) -> FloatArray:
+        """[row][age]: what screening changes, from the two arrays of the kernel's ``Tally``."""
+        layout, alive, ledger = self.layout, self._alive[:-1], turned(kept)
+        table, facts = self._in_care(self.presented(kept), ledger), layout.facts(ledger)
+        found, diagnoses = facts[:, : layout.n_entries], layout.diagnoses(table)
+        layout.events(table)[:] = events
+        diagnoses[at.SYMPTOMS] = -ledger[:, PRESENTS] * alive
+        for entry, undergrading in enumerate(self.care.undergrading):
+            diagnoses[at.SCREENING] += reported(found[:, entry, BY_STAGE], undergrading) * alive
+        ahead = found[:, :, BY_STAGE].sum(axis=(0, 1, 2)) - ledger[:, PRESENTS].sum(axis=(0, 1))
+        table[at.UNDIAGNOSED] = -ahead.cumsum() * alive
+        table[at.METASTASES] = -ledger[:, at.SPREADS].sum(axis=0) * self._alive[1:]
+        table[OF_PROSPECTS] = found[:, :, PROSPECTS].sum(axis=(0, 1))
 
-        clocks = presented + self._uncured * would_present
-        dead = product(clocks.reshape(1, -1), self._dead_by_age).reshape(-1, n + 1)  # [care][a]
-        table[row.CANCER_DEATHS] = np.diff(dead.sum(axis=0)) * alive[1:]
+        treated = facts[:, :, at.IS_LOCAL] * alive * self._is_treated
+        needed = facts[:, :, at.LOCAL_LIVES_TO_PRESENT] * self._is_treated
+        table[at.OVERTREATED] = (treated - needed).sum(axis=(0, 1))
+        table[at.FORESTALLED] = treated.sum(axis=(0, 1)) + self._advanced(ledger) * alive
+        if layout.n_arms:
+            self._add_surveillance(table, ledger)
+        return table
 
-        mix = self._mix.reshape(-1, layout.n_cares)
-        begun = product(mix.T, (presented + found).reshape(-1, n))  # [care][t]
-        soon = np.dstack([presented[:, row.LOCALISED], self._uncured[0] * facts[..., row.SOON :]])
-        lost = product(soon.swapaxes(0, 1).reshape(n, -1), self._dead_early)
-        early = begun[:-1, np.newaxis] - lost.T.reshape(-1, self._n_early, n)  # [care][a - t][t]
-        care = layout.care(table)
-        for year in range(self._n_early):
-            care[:-1, year, year:] = early[:, year, : n - year]
+    def _advanced(self, ledger: FloatArray) -> FloatArray:
+        """[t]: men whose metastasis is found before any symptoms."""
+        layout = self.layout
+        men: FloatArray = layout.facts(ledger)[:, : layout.n_entries, at.HAS_SPREAD].sum(
+            axis=(0, 1)
+        )
+        if layout.n_arms:
+            men += layout.watched_ends(ledger)[:, at.METASTATIC_CLOCK].sum(axis=0)
+        return men
+
+    def _in_care(self, presented: FloatArray, ledger: FloatArray | None = None) -> FloatArray:
+        """The rows of care for life, and of cancer deaths. ``presented`` is [grade][stage][T]."""
+        layout, alive, n = self.layout, self._alive, self._n
+        clocks = np.zeros(self._dead.shape)  # [grade][care][T]
+        clocks[:, :-1, :n] = presented[:, np.newaxis, at.LOCALISED] * self._shares
+        clocks[:, -1, :n] = presented[:, at.METASTATIC]
+        begun = clocks[..., :n].sum(axis=0)  # [care][t]
+        soon = np.zeros((*self._shares.shape, layout.n_early))  # [grade][treatment][t][T - t]
+        soon[..., 0] = clocks[:, :-1, :n]
+        if ledger is not None:
+            facts, treats = layout.facts(ledger), self._treats
+            begun[:-1] += (facts[:, :, np.newaxis, at.IS_LOCAL] * treats).sum(axis=(0, 1))
+            begun[-1] += self._advanced(ledger)
+            by_plan = layout.clocks(ledger)[:, :, np.newaxis] * self.care.mixes[..., np.newaxis]
+            clocks[:, :-1, :n] += self._uncured * by_plan.sum(axis=1)
+            clocks[:, -1, :n] += ledger[:, at.METASTATIC_CLOCK]
+            later = facts[:, :, np.newaxis, at.SOON :].swapaxes(3, 4) * treats[..., np.newaxis]
+            soon[..., 1 : 1 + later.shape[4]] = self._uncured * later.sum(axis=1)
+
+        table = np.zeros((layout.n_rows, n))
+        dead = convolved(clocks, self._dead).sum(axis=0)  # [care][a]
+        table[at.CANCER_DEATHS] = np.diff(dead.sum(axis=0)) * alive[1:]
+        lost = convolved(soon, self._dead[:, :-1, np.newaxis, : layout.n_early]).sum(axis=0)
+        early, care = begun[:-1, :, np.newaxis] - lost, layout.care(table)  # [treatment][t][a - t]
+        for year in range(layout.n_early):
+            care[:-1, year, year:] = early[:, : n - year, year]
         care[:, -1] = begun.cumsum(axis=1) - dead[:, :n] - care.sum(axis=1)
         care *= alive[:n]
         return table
 
+    def _add_surveillance(self, table: FloatArray, ledger: FloatArray) -> None:
+        layout, n = self.layout, self._n
+        years = np.zeros((layout.n_arms, layout.n_years, n))
+        early = layout.watched_early(ledger).sum(axis=0)
+        for year in range(layout.n_early):
+            years[:, year, year:] = early[:, year, : n - year]
+        years[:, -1] = layout.watched(ledger).sum(axis=0) - years.sum(axis=1)
+        layout.care(table)[self.care.arms] += years * self._alive[:n]
+        spreads = layout.watched_ends(ledger)[:, at.SPREADS].sum(axis=0)
+        table[at.METASTASES] += spreads * self._alive[1:]
+
     def worths(self, weights: FloatArray) -> Worths:
         """From [measure][row][age] weights."""
-        layout, alive, n = self._layout, self._alive, self._n
-        diagnoses = layout.diagnoses(weights) * alive[:n]  # [measure][route][grade][stage][t]
-        cared, dying, dying_soon = self._after_diagnosis(weights)
+        layout, alive, n = self.layout, self._alive[:-1], self._n
+        kept = np.zeros((len(weights), layout.n_grades, n + 1, layout.n_columns))
+        in_care = layout.care(weights).any(axis=(1, 2, 3)) | weights[:, at.CANCER_DEATHS].any(
+            axis=1
+        )
+        if in_care.any():
+            turned(kept)[in_care] = self._worths_of_care(weights[in_care])
+
+        ledgers = turned(kept)
+        facts = layout.facts(ledgers)  # [measure][grade][route][fact][t]
+        of = weights.swapaxes(0, 1)[:, :, np.newaxis]  # [row][measure][1][age]
+        diagnoses = layout.diagnoses(weights) * alive
         # From t until T he would have lived undiagnosed.
-        undiagnosed = _from_then_on(weights[:, row.UNDIAGNOSED] * alive[:n])[:, None, None]
+        undiagnosed = _from_then_on(of[at.UNDIAGNOSED] * alive)[:, :, np.newaxis]
+        ledgers[:, :, PRESENTS] += undiagnosed - diagnoses[:, at.SYMPTOMS]
+        ledgers[:, :, at.SPREADS] = -of[at.METASTASES] * self._alive[1:]
+        for entry, undergrading in enumerate(self.care.undergrading):
+            found = as_if_reported(diagnoses[:, at.SCREENING], undergrading, 1)
+            facts[:, :, entry, BY_STAGE] += found - undiagnosed
+            facts[:, :, entry, at.HAS_SPREAD] += of[at.FORESTALLED] * alive
+            facts[:, :, entry, PROSPECTS] = weights[:, np.newaxis, OF_PROSPECTS]
+        treated = ((of[at.FORESTALLED] + of[at.OVERTREATED]) * alive)[:, :, np.newaxis]
+        facts[:, :, :, at.IS_LOCAL] += treated * self._is_treated
+        needed = -of[at.OVERTREATED][:, :, np.newaxis]
+        facts[:, :, :, at.LOCAL_LIVES_TO_PRESENT] = needed * self._is_treated
+        if layout.n_arms:
+            ends = layout.watched_ends(ledgers)
+            ends[:, :, at.SPREADS] = of[at.METASTASES] * self._alive[1:]
+            ends[:, :, at.METASTATIC_CLOCK] += of[at.FORESTALLED] * alive
+        return Worths(self._uses(kept), np.ascontiguousarray(layout.events(weights)), kept)
 
-        facts = np.empty((len(weights), layout.n_grades, n, self.n_facts))
-        facts[..., row.STAGES] = (diagnoses[:, row.SCREENING] + cared - undiagnosed).swapaxes(2, 3)
-        facts[..., row.PROSPECTS] = weights[:, np.newaxis, row.OF_PROSPECTS].swapaxes(2, 3)
-        facts[..., row.SOON :] = self._uncured[0] * dying_soon[..., 1:]
-
-        # These two are [measure][grade][stage][T].
-        clinical = diagnoses[:, row.SYMPTOMS] + cared + dying
-        clinical[:, :, row.LOCALISED] += dying_soon[..., 0]
-        screened = self._uncured * dying + undiagnosed
-        ends = np.zeros((*facts.shape[:-1], row.N_ENDS))
-        ends[..., row.SPREADS] = -weights[:, np.newaxis, row.METASTASES] * alive[1:]
-        ends[:, :, :-1, row.PRESENTS] = (screened[:, :, :1] - clinical)[..., 1:].swapaxes(2, 3)
-        ends[:, :, :-1, row.PRESENTS_AS_FOUND] = np.diff(screened, axis=2)[:, :, 0, 1:]
-
-        n_used = np.dstack([_leading(facts), _leading(ends)]).astype(np.int32)
-        return Worths(n_used, np.ascontiguousarray(weights[:, row.EVENTS]), facts, ends)
-
-    def _after_diagnosis(self, weights: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """A life in care without a cancer death, and what that death adds, in two parts.
-
-        They are [measure][grade][stage][t], [measure][grade][stage][T], and for the early years of
-        men found localised, [measure][grade][t][T - t].
-        """
-        layout, alive, n = self._layout, self._alive, self._n
-        m, n_grades = len(weights), layout.n_grades
+    def _worths_of_care(self, weights: FloatArray) -> FloatArray:
+        """[measure][grade][column][age]: the transpose of `_in_care`, and of the years watched."""
+        layout, alive, n, m = self.layout, self._alive, self._n, len(weights)
         care = layout.care(weights)
         late = care[:, :, -1] * alive[:n]  # [measure][care][a]
-        excess = np.zeros((m, n, layout.n_cares - 1, self._n_early))  # [measure][t][care][a - t]
-        for year in range(self._n_early):
+        excess = np.zeros((m, layout.n_treatments, n, layout.n_early))  # by t, and then a - t
+        for year in range(layout.n_early):
             own = care[:, :-1, year, year:] * alive[year:n] - late[:, :-1, year:]
-            excess[:, : n - year, :, year] = own.swapaxes(1, 2)
+            excess[:, :, : n - year, year] = own
+        whole = _from_then_on(late).copy()  # [measure][care][t]: a life without a cancer death
+        whole[:, :-1] += excess.sum(axis=3)
 
-        whole = _from_then_on(late).swapaxes(1, 2).copy()  # [measure][t][care]
-        whole[..., :-1] += excess.sum(axis=3)
-        cared = product(whole.reshape(m * n, -1), self._mix.reshape(-1, layout.n_cares).T)
+        death = (weights[:, at.CANCER_DEATHS] * alive[1:])[:, np.newaxis]
+        if_dead = np.zeros((m, 1, layout.n_treatments + 1, n + 1))  # by then
+        if_dead[:, 0, :, 1:] += death
+        if_dead[:, 0, :, :-1] -= death + late
+        dying = _correlated(if_dead, self._dead)[..., :n]  # [measure][grade][care][T]
+        early_dead = self._dead[:, :-1, np.newaxis, : layout.n_early]
+        soon = -_correlated(excess[:, np.newaxis], early_dead)  # by treatment, t and T - t
 
-        death = (weights[:, row.CANCER_DEATHS] * alive[1:])[:, np.newaxis]
-        if_dead = np.zeros((m, layout.n_cares, n + 1))  # by then
-        if_dead[..., 1:] += death
-        if_dead[..., :-1] -= death + late
-        dying = product(self._dead_by_age, if_dead.reshape(m, -1).T).T
-        dying_soon = -product(excess.reshape(m * n, -1), self._dead_early.T)
-        return (
-            cared.reshape(m, n, n_grades, 2).transpose(0, 2, 3, 1),
-            dying.reshape(m, n_grades, 2, n),
-            dying_soon.reshape(m, n, n_grades, -1).swapaxes(1, 2),
+        ledgers = np.zeros((m, layout.n_grades, layout.n_columns, n))
+        facts, treated = layout.facts(ledgers), whole[:, np.newaxis, :-1]
+        clinical = (treated + dying[:, :, :-1] + soon[..., 0]) * self._shares
+        ledgers[:, :, at.PRESENTS_LOCAL] = -clinical.sum(axis=2)
+        ledgers[:, :, at.PRESENTS_SPREAD] = -whole[:, np.newaxis, -1] - dying[:, :, -1]
+        ledgers[:, :, at.METASTATIC_CLOCK] = dying[:, :, -1]
+        by_plan = dying[:, :, np.newaxis, :-1] * self.care.mixes[..., np.newaxis]
+        layout.clocks(ledgers)[:] = self._uncured * by_plan.sum(axis=3)
+        facts[:, :, :, at.IS_LOCAL] = (treated[:, :, np.newaxis] * self._treats).sum(axis=3)
+        facts[:, :, : layout.n_entries, at.HAS_SPREAD] = whole[:, np.newaxis, np.newaxis, -1]
+        later = soon[:, :, np.newaxis, ..., 1 : 1 + layout.n_facts - at.SOON]
+        later = (later * self._treats[..., np.newaxis]).sum(axis=3).swapaxes(3, 4)
+        facts[:, :, :, at.SOON :] = self._uncured * later
+        if layout.n_arms:
+            ends, arms = layout.watched_ends(ledgers), self.care.arms
+            ends[:, :, PRESENTS] = -ledgers[:, :, PRESENTS]
+            ends[:, :, at.METASTATIC_CLOCK] = whole[:, np.newaxis, -1]
+            layout.watched(ledgers)[:] = late[:, np.newaxis, arms]
+            layout.watched_early(ledgers)[:] = excess[:, np.newaxis, arms].swapaxes(3, 4)
+        return ledgers
+
+    def _uses(self, ledgers: FloatArray) -> NDArray[np.int32]:
+        layout = self.layout
+        is_used: Any = ledgers.any(axis=2, keepdims=True).swapaxes(2, 3)  # as a turned ledger
+        facts, uses = (
+            layout.facts(is_used)[..., 0],
+            np.zeros((*ledgers.shape[:2], at.N_USES), np.int32),
         )
-
-    def by_presentation(self, worths: Worths) -> FloatArray:
-        """[grade][stage when found][t][T]: a detection's worth in the first measure.
-
-        The last T is never. The ends that do not depend on the stage when found are left out.
-        """
-        n, alive, facts, ends = self._n, self._alive, worths.facts[0], worths.ends[0]
-        lead = np.arange(n + 1) - np.arange(n)[:, np.newaxis]  # [t][T]
-        presents = np.append(alive[:n], 0)
-        table = facts[..., row.STAGES].swapaxes(1, 2)[..., np.newaxis] + np.zeros(n + 1)
-        prospects = alive[:n, np.newaxis] - alive, presents, presents * lead
-        for worth, chance in zip(facts[..., row.PROSPECTS].T, prospects, strict=True):
-            table += worth.T[:, np.newaxis, :, np.newaxis] * chance
-        for years in range(1, 1 + self._n_soon):
-            t = np.arange(n - years)
-            table[:, row.LOCALISED, t, t + years] += facts[:, t, row.SOON + years - 1]
-        table[:, row.METASTATIC, :, 1:] += ends[:, np.newaxis, :, row.PRESENTS_AS_FOUND]
-        return np.ascontiguousarray(table * (lead > 0))
-
-
-def _presenting(ends: FloatArray) -> FloatArray:
-    """[grade][stage][T], from [grade][age][end]."""
-    presenting = np.zeros((len(ends), 2, ends.shape[1]))
-    presenting[..., 1:] = ends[:, :-1, row.PRESENTS].swapaxes(1, 2)
-    return presenting
+        has_early_years = layout.watched_early(is_used).any(axis=(2, 3, 4))
+        matters, counts = (
+            facts.any(axis=2) | has_early_years[..., np.newaxis],
+            np.arange(layout.n_facts) + 1,
+        )
+        uses[..., at.USED_FACTS] = (matters * counts).max(axis=2)
+        uses[..., at.USED_LAST_FACTS] = (matters * counts[::-1]).max(axis=2)
+        uses[..., at.USES_EARLY_YEARS] = has_early_years
+        uses[..., at.USES_ENDS] = is_used[:, :, : at.METASTATIC_CLOCK].any(axis=(2, 3))
+        uses[..., at.USES_CLOCKS] = is_used[:, :, at.METASTATIC_CLOCK : layout.first_fact].any(
+            axis=(2, 3)
+        )
+        if layout.n_arms:
+            after_entries = is_used[:, :, layout.first_fact + layout.n_entries * layout.n_facts :]
+            uses[..., at.USES_WATCHING] = uses[..., at.USES_CLOCKS] | after_entries.any(axis=(2, 3))
+        return uses
 
 
 def _from_then_on(by_age: FloatArray) -> FloatArray:
     return by_age[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
-def _leading(worths: FloatArray) -> "NDArray[np.intp]":
-    """[measure][grade]: the columns up to the last that is not all zero."""
-    counts: NDArray[np.intp] = (worths.any(axis=2) * np.arange(1, worths.shape[3] + 1)).max(axis=2)
-    return counts
+def _correlated(worths: FloatArray, by_lag: FloatArray) -> FloatArray:
+    """At each place along the last axis, the sum of later ``worths`` times their lag's factor."""
+    return convolved(worths[..., ::-1], by_lag)[..., ::-1]

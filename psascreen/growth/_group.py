@@ -1,7 +1,7 @@
 """The growth model, as a group that the engine can ask."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import Any, Self
 from weakref import WeakValueDictionary
@@ -19,35 +19,40 @@ from psascreen.adaptive import Delays
 from psascreen.growth import _nodes, _readings, _sampling
 from psascreen.growth._backward import GrowthStep
 from psascreen.growth._courses import Courses, Worths
+from psascreen.growth._extremes import largest_event
 from psascreen.growth._inputs import Inputs
-from psascreen.growth._quadrature import Quadrature
-from psascreen.growth._valuation import SUMS
+from psascreen.growth._quadrature import Lives, Quadrature
+from psascreen.growth._rows import at
+from psascreen.growth._upgrades import courses
+from psascreen.growth._valuation import Valuation
 from psascreen.objective import Objective
 
 #: Models that differ only in what things are worth share one, for as long as any of them lives.
 _QUADRATURES: "WeakValueDictionary[Hashable, Quadrature]" = WeakValueDictionary()
 
 
-def _quadrature_for(inputs: Inputs) -> Quadrature:
+def quadrature_for(inputs: Inputs) -> Quadrature:
     if (known := _QUADRATURES.get(key := inputs.key())) is None:
         known = _QUADRATURES[key] = Quadrature(inputs, _nodes.usual_types, Courses(inputs))
     return known
 
 
 class GrowthGroup(Group):
-    def __init__(
-        self,
-        inputs: Inputs | Quadrature,
-        weights: FloatArray,
-        measures: tuple[str, ...],
-        outcomes: tuple[str, ...],
-    ) -> None:
-        """``weights`` is [measure][row][age from the model's start]."""
-        self._quadrature = _quadrature_for(inputs) if isinstance(inputs, Inputs) else inputs
-        self._inputs, self._weights = self._quadrature.inputs, weights
-        self._from_entry = weights[..., self._inputs.entry :]
-        self.measures, self.outcomes = measures, outcomes
-        self.footprint = _nodes.count_types(self._inputs) * self._inputs.n_ages * 16
+    def __init__(self, quadrature: Quadrature, valuation: Valuation) -> None:
+        self._quadrature, self._valuation, self._inputs = quadrature, valuation, quadrature.inputs
+        self._weights, self.measures, self.outcomes, self._sums = valuation
+        self._from_entry = self._weights[..., self._inputs.entry :]
+
+    @property
+    def footprint(self) -> int:
+        inputs, n_tables = self._inputs, 1 + self._quadrature.courses.layout.n_entries
+        n_types = _nodes.count_types(
+            inputs.accuracy,
+            inputs.grade_shares.size,
+            sum(1 for _ in courses(inputs.upgrades)),
+            persists=bool(inputs.screening.leanings),
+        )
+        return 8 * n_types * inputs.n_ages * n_tables
 
     @property
     def reached(self) -> float:
@@ -56,30 +61,34 @@ class GrowthGroup(Group):
         spared = np.prod(1 - self._inputs.other_death[: self._inputs.entry])
         return float(spared * self._quadrature.share)
 
+    def _each(self, batch: Batch, n_threads: int) -> Iterator[Lives]:
+        return (self._quadrature.lives(batch[i : i + 1], n_threads) for i in range(len(batch)))
+
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
-        tables = [self._quadrature.rows(batch[i : i + 1], n_threads) for i in range(len(batch))]
+        tables = [lives.rows for lives in self._each(batch, n_threads)]
         return weighed(self._from_entry, np.array(tables))
 
     def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
-        tables = (self._quadrature.rows(batch[i : i + 1], n_threads) for i in range(len(batch)))
-        parts = np.array(list(map(self._quadrature.courses.after_symptoms, tables)))
-        return weighed(self._from_entry, parts)
+        part_of = self._quadrature.courses.after_symptoms
+        tables = [part_of(*lives) for lives in self._each(batch, n_threads)]
+        return weighed(self._from_entry, np.array(tables))
 
     @cached_property
     def _worths(self) -> Worths:
-        needed = [name not in SUMS for name in self.measures]
+        needed = [name not in self._sums for name in self.measures]
         return self._quadrature.courses.worths(self._from_entry[needed])
 
     def totals(self, batch: Batch, n_threads: int) -> FloatArray:
         found = self._quadrature.gains(batch, self._worths, None, n_threads)
-        gains = dict(
-            zip((name for name in self.measures if name not in SUMS), found.T, strict=True)
-        )
-        for name, parts in SUMS.items():
-            gains[name] = np.sum([sign * gains[part] for part, sign in parts.items()], axis=0)
-        unscreened = weighed(self._from_entry, self._quadrature.unscreened[np.newaxis])[0]
+        scored = (name for name in self.measures if name not in self._sums)
+        gains = dict(zip(scored, found.T, strict=True))
+        for name, parts in self._sums.items():
+            gains[name] = sum(
+                (sign * gains[part] for part, sign in parts.items()), np.zeros(len(batch))
+            )
+        compared = weighed(self._from_entry, self._quadrature.compared.rows[np.newaxis])[0]
         totals: FloatArray = np.column_stack([gains[name] for name in self.measures])
-        totals += unscreened.sum(axis=1)
+        totals += compared.sum(axis=1)
         return totals
 
     def _worth(self, objective: Objective) -> FloatArray:
@@ -91,7 +100,7 @@ class GrowthGroup(Group):
 
     def scorer(self, objective: Objective) -> "GrowthScorer":
         quadrature, worth = self._quadrature, self._worth(objective)[:, self._inputs.entry :]
-        baseline = float((worth * quadrature.unscreened).sum())
+        baseline = float((worth * quadrature.compared.rows).sum())
         return GrowthScorer(quadrature, quadrature.courses.worths(worth[np.newaxis]), baseline)
 
     def sampler(self, objective: Objective, span: Span, *, reduced: bool) -> GroupSampler:
@@ -107,19 +116,21 @@ class GrowthGroup(Group):
             return sampler.each_man(batch, key, n, n_threads)
 
         weights = {name: self._weights[self.measures.index(name)] for name in self.outcomes}
-        events = _sampling.event_rows(self._inputs)
+        events = _sampling.event_rows(self._quadrature)
         columns = patient_columns(each_man, weights, events, self._inputs.start_age)
+        columns["biopsy_age"] = np.fmin(columns["biopsy_age"], columns["detection_age"])
         return columns["life_years"] > 0, columns
 
     def given_onset(self, positions: range) -> tuple[float, Self]:
         window = self._inputs.entry + positions.start, self._inputs.entry + positions.stop
-        affected = _quadrature_for(dataclasses.replace(self._inputs, onset_window=window))
-        group = type(self)(affected, self._weights, self.measures, self.outcomes)
-        return affected.share / self._quadrature.share, group
+        affected = quadrature_for(dataclasses.replace(self._inputs, onset_window=window))
+        return affected.share / self._quadrature.share, type(self)(affected, self._valuation)
 
     def up_to(self, years: int) -> Self:
         counted = np.arange(self._weights.shape[2]) < self._inputs.entry + years
-        return type(self)(self._quadrature, self._weights * counted, self.measures, self.outcomes)
+        return type(self)(
+            self._quadrature, self._valuation._replace(weights=self._weights * counted)
+        )
 
     def psa_shares(self, positions: range, share: float) -> tuple[FloatArray, FloatArray]:
         values, shares = _readings.distribution(self._quadrature, positions)
@@ -131,11 +142,10 @@ class GrowthScorer(Scorer):
 
     def __init__(self, quadrature: Quadrature, worths: Worths, baseline: float) -> None:
         self._quadrature, self.worths, self.baseline = quadrature, worths, baseline
-        parts = worths.events, worths.ends, quadrature.courses.by_presentation(worths)
-        self.scale = float(max(np.abs(part).max() for part in parts))
         inputs = quadrature.inputs
-        misses = bool((inputs.responses[inputs.entry :, 0] < 1).any())
-        self.delays = Delays(misses, frozenset([int(inputs.numbers["wait"])]))
+        self.scale = largest_event(inputs, quadrature.courses, worths)
+        attends = inputs.screening.ways[at.PROGRAMME].responses[inputs.entry :, at.ATTENDS]
+        self.delays = Delays(bool((attends < 1).any()), frozenset([inputs.screening.wait]))
 
     def for_searching(self) -> Scorer:
         inputs, courses = self._quadrature.inputs, self._quadrature.courses

@@ -8,37 +8,39 @@ from psascreen._interface._batch import Batch
 
 TILE_SIZE: int
 N_GROUPS: int
-N_SCREENING_EVENTS: int
-ROWS: Mapping[str, int]
+LONGEST_CHAIN: int
+LONGEST_COURSE: int
+POSITIONS: Mapping[str, int]
 
 def exp(values: ArrayLike) -> FloatArray: ...
 def log(values: ArrayLike) -> FloatArray: ...
+def normal_cdf(values: ArrayLike) -> FloatArray: ...
+def normal_quantile(values: ArrayLike) -> FloatArray: ...
 
 class Integrator:
-    def __init__(
-        self,
-        onset: NDArray[np.int32],
-        grade: NDArray[np.int32],
-        traits: FloatArray,
-        healthy: FloatArray,
-        alive: FloatArray,
-        responses: FloatArray,
-        chances: FloatArray,
-        n_facts: int,
-        numbers: Mapping[str, float],
-    ) -> None: ...
+    def __init__(self, inputs: object, types: object, care: object) -> None: ...
     def store(self, worths: object, stored: FloatArray, instruction_set: int) -> None: ...
+    def tabulate(
+        self, way: int, age: int, thresholds: FloatArray, worths: object, instruction_set: int
+    ) -> FloatArray: ...
     def score(
         self,
         batch: Batch,
+        levels: NDArray[np.int32],
+        invited: tuple[float, float],
         worths: object,
         stored: FloatArray | None,
-        counts_biopsies: bool,
         scores: FloatArray,
         left_alone: FloatArray | None,
         instruction_set: int,
         n_threads: int,
     ) -> None: ...
     def follow(
-        self, batch: Batch, left_alone: FloatArray | None, instruction_set: int, n_threads: int
-    ) -> tuple[FloatArray, FloatArray, FloatArray]: ...
+        self,
+        batch: Batch,
+        levels: NDArray[np.int32],
+        invited: tuple[float, float],
+        left_alone: FloatArray | None,
+        instruction_set: int,
+        n_threads: int,
+    ) -> tuple[FloatArray, FloatArray]: ...

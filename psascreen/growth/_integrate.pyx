@@ -6,10 +6,14 @@ The work on a tile is in ``c/quadrature/``, and ``job.h`` there describes every 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memset
 
 from psascreen._base._policies cimport Policies, policies_of, some_of
 from psascreen._sim cimport Memory
+from psascreen.growth._pathway cimport (
+    MOST_STAGES, MOST_TESTS, Care, Layout, Screening, care_of, held, screening_of,
+)
 
 import numpy as np
 
@@ -18,41 +22,35 @@ from psascreen._base._progress import count
 cdef extern from "quadrature/plan.h" nogil:
     enum:
         TILE
-        N_EVENTS
         GROUPS
-        N_ENDS
         MOST_POLICIES
         STORE
         SCORE
         FOLLOW
+        TABULATE
 
-    const char* ROW_NAMES
+    const char* NAMES
     const double NUDGE
 
     ctypedef struct Types:
-        int n_tiles, n_ages, n_grades, n_facts
-        const int32_t* onset
-        const int32_t* grade
+        int n_tiles, n_stages, n_traits, entry
+        const int32_t* begins
+        const int32_t* grades
         const double* traits
         const double* healthy
         const double* alive
-        double precision, metastasis, presentation, presentation_metastatic
-
-    ctypedef struct Pathway:
-        double ever_attends, repeat_threshold
-        const double* responses
-        const double* chances
-        int n_levels, loops, wait
+        const double* metastasis
+        double precision, presentation, presentation_metastatic
 
     ctypedef struct Worths:
         int n_measures
-        const int32_t* n_used
+        const int32_t* uses
         const double* events
-        const double* facts
-        const double* ends
+        const double* ledgers
 
     ctypedef struct Check:
-        pass
+        int age, is_edge
+        double log_limit
 
     ctypedef struct Band:
         pass
@@ -61,23 +59,30 @@ cdef extern from "quadrature/plan.h" nogil:
         pass
 
     ctypedef struct Plan:
-        int n_policies
+        int n_policies, n_checks, end_age
+        char* is_tested
         Check* checks
         int32_t* first_step
+        uint8_t* first_due
         Step* steps
         Band* bands
 
     ctypedef struct Tally:
         double* events
-        double* facts
-        double* ends
+        double* ledger
 
     ctypedef struct Job:
         int kind
+        Layout layout
         Types types
-        Pathway pathway
+        Screening screening
+        Care care
+        int n_levels
+        const int32_t* levels
+        double invited[2]
         Worths worths
         Plan plan
+        int way
         double* stored
         double* left_alone
 
@@ -86,9 +91,12 @@ cdef extern from "quadrature/plan.h" nogil:
     TaskFunction* task_for(int instruction_set)
     size_t tiles_of_space(const Job* job, int most_checks, size_t most_steps)
     int most_checks(const Policies* policies)
-    void plan_some(const Policies* policies, const Pathway* pathway, Plan* plan, double* limits)
+    void plan_some(Job* job, const Policies* policies, int under_way, double* limits)
     double plain_exp(double x)
     double plain_log(double x)
+    double plain_normal_cdf(double x)
+    double plain_normal_quantile(double p)
+    double log_threshold(double x)
 
 cdef enum:
     FOLLOWING_TASKS = 8  # each takes whole GROUPS; fewer than those, because their sums are large
@@ -96,37 +104,58 @@ cdef enum:
 
 TILE_SIZE = TILE
 N_GROUPS = GROUPS
-N_SCREENING_EVENTS = N_EVENTS
-ROWS = {name: row for row, name in enumerate(ROW_NAMES.decode().split(", "))}
+LONGEST_CHAIN = MOST_TESTS
+LONGEST_COURSE = MOST_STAGES
+POSITIONS = {
+    name: position
+    for names in NAMES.decode().split(";")
+    for position, name in enumerate(names.split(", "))
+}
+
+
+cdef enum Function:
+    EXP, LOG, NORMAL_CDF, NORMAL_QUANTILE
+
+
+cdef object mapped(Function function, values):
+    result = np.array(values, dtype=np.float64, order="C")
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Py_ssize_t index
+    if function == EXP:  # a loop of its own, which is vectorised
+        for index in range(flat.shape[0]):
+            flat[index] = plain_exp(flat[index])
+        return result
+    for index in range(flat.shape[0]):
+        flat[index] = (
+            plain_log(flat[index]) if function == LOG
+            else plain_normal_cdf(flat[index]) if function == NORMAL_CDF
+            else plain_normal_quantile(flat[index])
+        )
+    return result
 
 
 def exp(values):
-    """As NumPy's, with the same bits on every processor."""
-    result = np.array(values, dtype=np.float64, order="C")
-    cdef double[::1] flat = result.reshape(-1)
-    cdef Py_ssize_t index
-    for index in range(flat.shape[0]):
-        flat[index] = plain_exp(flat[index])
-    return result
+    """As NumPy's, with the same bits on every processor. So are the next three."""
+    return mapped(EXP, values)
 
 
 def log(values):
-    """As NumPy's, with the same bits on every processor."""
-    result = np.array(values, dtype=np.float64, order="C")
-    cdef double[::1] flat = result.reshape(-1)
-    cdef Py_ssize_t index
-    for index in range(flat.shape[0]):
-        flat[index] = plain_log(flat[index])
-    return result
+    return mapped(LOG, values)
+
+
+def normal_cdf(values):
+    return mapped(NORMAL_CDF, values)
+
+
+def normal_quantile(values):
+    return mapped(NORMAL_QUANTILE, values)
 
 
 cdef Worths worths_of(worths) except *:
-    cdef const int32_t[:, :, ::1] n_used = worths.n_used
+    cdef const int32_t[:, :, ::1] uses = worths.uses
     cdef const double[:, :, ::1] events = worths.events
-    cdef const double[:, :, :, ::1] facts = worths.facts, ends = worths.ends
-    return Worths(
-        n_used.shape[0], &n_used[0, 0, 0], &events[0, 0, 0], &facts[0, 0, 0, 0], &ends[0, 0, 0, 0]
-    )
+    cdef const double[:, :, :, ::1] ledgers = worths.ledgers
+    return Worths(uses.shape[0], &uses[0, 0, 0], &events[0, 0, 0], &ledgers[0, 0, 0, 0])
 
 
 cdef double* start_of(double[:, :, :, ::1] optional) noexcept:
@@ -138,52 +167,75 @@ cdef double* room_to_plan(Plan* plan, const Policies* policies, Memory memory) e
     cdef size_t k = min(policies.size, <int64_t>MOST_POLICIES), checks = most_checks(policies)
     plan.checks = <Check*>memory.take(checks * sizeof(Check))
     plan.first_step = <int32_t*>memory.take((k + 1) * sizeof(int32_t))
+    plan.first_due = <uint8_t*>memory.take(k)
     plan.steps = <Step*>memory.take(k * policies.n_ages * sizeof(Step))
     plan.bands = <Band*>memory.take(k * policies.n_ages * policies.n_bands * sizeof(Band))
     return <double*>memory.take(checks * sizeof(double))
 
 
+cdef void invite(Job* job, const int32_t[:, ::1] levels, invited) except *:
+    job.n_levels, job.levels = levels.shape[0], &levels[0, 0]
+    job.invited[0], job.invited[1] = invited
+
+
+cdef void run_alone(const Job* job, int instruction_set) except *:
+    cdef Memory memory = Memory()
+    cdef double* space = <double*>memory.take(tiles_of_space(job, 0, 0) * TILE * sizeof(double))
+    with nogil:
+        task_for(instruction_set)(job, 0, 1, space, NULL, Tally(NULL, NULL))
+
+
 @cython.final
 cdef class Integrator:
-    """One set of types and one pathway. It never changes, so threads may share it."""
+    """One set of types, screened and cared for in one way. Threads may share it."""
 
     cdef Job job
-    cdef object _arrays
+    cdef list _arrays
 
-    def __init__(
-        self, const int32_t[::1] onset, const int32_t[::1] grade, const double[:, :, ::1] traits,
-        const double[:, :, ::1] healthy, const double[::1] alive, const double[:, ::1] responses,
-        const double[:, ::1] chances, int n_facts, numbers,
-    ):
-        self._arrays = onset, grade, traits, healthy, alive, responses, chances
+    def __init__(self, inputs, types, care):
+        cdef const int32_t[:, ::1] begins = types.begins, grades = types.grades
+        cdef list kept = [begins, grades]
+        self._arrays = kept
+        self.job.layout = vars(care.layout)
         self.job.types = Types(
-            onset.shape[0], responses.shape[0], chances.shape[0] - 1, n_facts, &onset[0], &grade[0],
-            &traits[0, 0, 0], &healthy[0, 0, 0], &alive[0], 1 / max(numbers["noise"], NUDGE / 100),
-            numbers["metastasis"], numbers["presentation"], numbers["presentation_metastatic"],
+            begins.shape[0], begins.shape[1], types.traits.shape[1], inputs.entry,
+            &begins[0, 0], &grades[0, 0], held(types.traits, kept), held(types.healthy, kept),
+            held(inputs.alive, kept), held(inputs.metastasis * inputs.metastasis_ratios, kept),
+            1 / max(inputs.noise, NUDGE / 100), inputs.presentation, inputs.presentation_metastatic,
         )
-        self.job.pathway = Pathway(
-            numbers["ever_attends"], numbers["repeat_threshold"], &responses[0, 0], &chances[0, 0],
-            numbers["max_biopsies"] or 2, not numbers["max_biopsies"], numbers["wait"],
-        )
+        self.job.screening = screening_of(inputs.screening, kept)
+        self.job.care = care_of(care, kept)
 
     def store(self, worths, double[:, :, :, ::1] stored, int instruction_set):
         """Fill ``stored`` (zeroed by the caller), which `score` can then take."""
         cdef Job job = self.job
-        cdef Memory memory = Memory()
         job.kind, job.worths, job.stored = STORE, worths_of(worths), &stored[0, 0, 0, 0]
-        cdef double* space = <double*>memory.take(tiles_of_space(&job, 0, 0) * TILE * 8)
-        with nogil:
-            task_for(instruction_set)(&job, 0, 1, space, NULL, Tally(NULL, NULL, NULL))
+        job.plan.end_age = job.layout.n_ages
+        memset(job.plan.is_tested, 1, job.layout.n_ages)
+        run_alone(&job, instruction_set)
+
+    def tabulate(self, int way, int age, const double[::1] thresholds, worths, int instruction_set):
+        """[tile][threshold][worth without what it finds, chance of a biopsy][lane], of one test."""
+        cdef Job job = self.job
+        cdef Memory memory = Memory()
+        cdef int index, k = thresholds.shape[0]
+        table = np.empty((job.types.n_tiles, k, 2, TILE))
+        job.kind, job.way, job.worths = TABULATE, way, worths_of(worths)
+        job.stored = start_of(table)
+        job.plan.n_checks, job.plan.checks = k, <Check*>memory.take(k * sizeof(Check))
+        for index in range(k):
+            job.plan.checks[index] = Check(age, 0, log_threshold(thresholds[index]))
+        run_alone(&job, instruction_set)
+        return table
 
     def score(
-        self, batch, worths, double[:, :, :, ::1] stored, bint counts_biopsies,
-        double[:, ::1] scores, double[:, :, :, ::1] left_alone, int instruction_set, int n_threads,
+        self, batch, levels, invited, worths, double[:, :, :, ::1] stored, double[:, ::1] scores,
+        double[:, :, :, ::1] left_alone, int instruction_set, int n_threads,
     ):
-        """Add each policy's gain in each measure to ``scores``.
+        """Add to ``scores`` what each policy adds to each measure, in the men ``invited``.
 
-        At least one of ``stored`` and ``left_alone`` is None.
-
-        Unless ``counts_biopsies``, there is one measure, and a man's past biopsies change nothing.
+        At least one of ``stored`` and ``left_alone`` is None. With one level and no limit on
+        biopsies, there is one measure.
         """
         cdef Job job = self.job
         cdef TaskFunction* run = task_for(instruction_set)
@@ -193,10 +245,10 @@ cdef class Integrator:
         cdef int task
         job.kind, job.worths = SCORE, worths_of(worths)
         job.stored, job.left_alone = start_of(stored), start_of(left_alone)
-        job.pathway.n_levels = job.pathway.n_levels if counts_biopsies else 1
+        invite(&job, levels, invited)
         n_threads = min(n_threads, <int>GROUPS)
 
-        cdef int64_t work = <int64_t>job.types.n_tiles * job.types.n_ages * job.pathway.n_levels
+        cdef int64_t work = <int64_t>job.types.n_tiles * job.layout.n_ages * job.n_levels
         cdef int64_t wave = min(max(WORK_PER_WAVE // work, 16), <int64_t>MOST_POLICIES)
         cdef double* limits = room_to_plan(&job.plan, &everyone, memory)
         cdef size_t most_steps = min(wave, everyone.size) * everyone.n_ages
@@ -206,13 +258,13 @@ cdef class Integrator:
 
         while done < everyone.size:
             some = some_of(&everyone, done, min(wave, everyone.size - done))
-            plan_some(&some, &job.pathway, &job.plan, limits)
+            plan_some(&job, &some, batch.is_under_way, limits)
             size = job.plan.n_policies * job.worths.n_measures
             parts = np.zeros((GROUPS, size + TILE))  # spaced, to keep off shared cache lines
             for task in prange(GROUPS, nogil=True, num_threads=n_threads, schedule="dynamic"):
                 run(
                     &job, task, GROUPS, spaces + threadid() * space_size, &parts[task, 0],
-                    Tally(NULL, NULL, NULL),
+                    Tally(NULL, NULL),
                 )
             for task in range(GROUPS):
                 for index in range(size):
@@ -222,26 +274,30 @@ cdef class Integrator:
             count("policies", job.plan.n_policies)
             PyErr_CheckSignals()
 
-    def follow(self, batch, double[:, :, :, ::1] left_alone, int instruction_set, int n_threads):
-        """The three arrays of a ``Tally``, for a batch of one policy."""
+    def follow(
+        self, batch, levels, invited, double[:, :, :, ::1] left_alone, int instruction_set,
+        int n_threads,
+    ):
+        """The two arrays of a ``Tally``, for a batch of one policy."""
         cdef Job job = self.job
         cdef TaskFunction* run = task_for(instruction_set)
         cdef Policies one = policies_of(batch)
         cdef Memory memory = Memory()
-        cdef int task, n = job.types.n_ages, n_grades = job.types.n_grades
+        cdef int task, n = job.layout.n_ages
         job.kind, job.left_alone = FOLLOW, start_of(left_alone)
+        invite(&job, levels, invited)
         n_threads = min(n_threads, <int>FOLLOWING_TASKS)
-        plan_some(&one, &job.pathway, &job.plan, room_to_plan(&job.plan, &one, memory))
+        plan_some(&job, &one, batch.is_under_way, room_to_plan(&job.plan, &one, memory))
 
         cdef size_t space_size = tiles_of_space(&job, most_checks(&one), n) * TILE
         cdef double* spaces = <double*>memory.take(n_threads * space_size * sizeof(double), True)
-        cdef double[:, :, ::1] events = np.zeros((FOLLOWING_TASKS, N_EVENTS, n))
-        cdef int n_facts = job.types.n_facts
-        cdef double[:, :, :, ::1] facts = np.zeros((FOLLOWING_TASKS, n_grades, n, n_facts))
-        cdef double[:, :, :, ::1] ends = np.zeros((FOLLOWING_TASKS, n_grades, n, N_ENDS))
+        cdef double[:, :, ::1] events = np.zeros((FOLLOWING_TASKS, job.layout.n_events, n))
+        cdef double[:, :, :, ::1] ledgers = np.zeros(
+            (FOLLOWING_TASKS, job.layout.n_grades, n + 1, job.layout.n_columns)
+        )
         for task in prange(FOLLOWING_TASKS, nogil=True, num_threads=n_threads, schedule="dynamic"):
             run(
                 &job, task, FOLLOWING_TASKS, spaces + threadid() * space_size, NULL,
-                Tally(&events[task, 0, 0], &facts[task, 0, 0, 0], &ends[task, 0, 0, 0]),
+                Tally(&events[task, 0, 0], &ledgers[task, 0, 0, 0]),
             )
-        return events.base.sum(axis=0), facts.base.sum(axis=0), ends.base.sum(axis=0)
+        return events.base.sum(axis=0), ledgers.base.sum(axis=0)

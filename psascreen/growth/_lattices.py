@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,44 +14,62 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 _OVERLAP = np.array([1, 1.56, 0.74, 0.21])
 _MOST_GENERATORS = 48
 _WORK = 25_000  # candidates times points, for each dimension
+_LATER_WEIGHT = 0.3  # outcomes vary less along the dimensions after the first three
+
+
+class Lattice(NamedTuple):
+    points: FloatArray  # [dimension][point]
+    drifts: FloatArray  # [dimension][1]: how far it moves in a year
 
 
 @functools.cache
-def lattice(n: int, dimensions: int, *, drifting: bool) -> tuple[FloatArray, FloatArray]:
-    """A rank-1 lattice, [dimension][point], and its yearly drift, [dimension][1].
+def lattice(n: int, dimensions: int, *, drifting: bool) -> Lattice:
+    """A rank-1 lattice.
 
     Each dimension in turn gets the generator, and the drift, with the least worst-case error P2
     (Sloan and Joe 1994) over a few years' lattices together.
     """
+    first = Lattice(np.arange(n)[np.newaxis] / n, np.array([[(1 - GOLDEN) / n]]))
+    return extended(first, dimensions - 1, drifting=drifting)
+
+
+def extended(start: Lattice, count: int, *, drifting: bool, period: int | None = None) -> Lattice:
+    """With more dimensions, which repeat after ``period`` points."""
     overlap = _OVERLAP if drifting else _OVERLAP[:1]
-    steps, years = np.arange(n), np.arange(len(overlap))[:, np.newaxis]
-    generators = [g for g in range(1, n // 2 + 1) if math.gcd(g, n) == 1] or [1]
+    n, years = start.points.shape[1], np.arange(len(overlap))[:, np.newaxis]
+    steps, period = np.arange(n), period or n
+    generators = [g for g in range(1, period // 2 + 1) if math.gcd(g, period) == 1] or [1]
     if len(generators) > (most := _MOST_GENERATORS if drifting else 256):
         # Evenly spaced candidates would lie near simple fractions of n, which make poor lattices.
         generators = [generators[int(k * k * GOLDEN % 1 * len(generators))] for k in range(most)]
     n_drifts = max(_WORK // (n * len(generators)), 6) if drifting else 1
-    drifts = np.arange(1, min(n_drifts, 48) + 1)[:, np.newaxis, np.newaxis] * GOLDEN % 1
+    candidates = np.arange(1, min(n_drifts, 48) + 1)[:, np.newaxis, np.newaxis] * GOLDEN % 1
 
-    def kernel(x: FloatArray) -> FloatArray:
+    def kernel(x: FloatArray, dimension: int) -> FloatArray:
         x = x - np.floor(x)
-        return 1 + 2 * math.pi**2 * (x * (x - 1) + 1 / 6)
+        weight = _LATER_WEIGHT if dimension >= 3 else 1
+        return 1 + weight * 2 * math.pi**2 * (x * (x - 1) + 1 / 6)
 
-    points, drift = [steps / n], [(1 - GOLDEN) / n]
-    product = kernel(points[0] + years * drift[0])  # [years apart][point]
-    for _ in range(dimensions - 1):
-        errors = np.array(  # [generator][drift]
-            [
-                ((product * kernel(steps * g / n + drifts * years)).sum(axis=2) * overlap).sum(
-                    axis=1
-                )
-                for g in generators
-            ]
-        )
-        best, own_drift = divmod(int(errors.argmin()), len(drifts))
-        points.append(steps * generators[best] % n / n)
-        drift.append(drifts[own_drift].item())
-        product = product * kernel(points[-1] + years * drift[-1])
-    return np.array(points), np.array(drift)[:, np.newaxis]
+    points, drifts = list(start.points), start.drifts[:, 0].tolist()
+    product = np.ones((len(overlap), n))  # [years apart][point]
+    for dimension in range(len(points) + count):
+        if dimension == len(points):
+            trials = (
+                kernel(steps * g / period + candidates * years, dimension) for g in generators
+            )
+            errors = np.array(
+                [((product * own).sum(axis=2) * overlap).sum(axis=1) for own in trials]
+            )
+            best, own_drift = divmod(int(errors.argmin()), len(candidates))
+            points.append(steps * generators[best] % period / period)
+            drifts.append(candidates[own_drift].item())
+        product = product * kernel(points[dimension] + years * drifts[dimension], dimension)
+    return Lattice(np.array(points), np.array(drifts)[:, np.newaxis])
+
+
+def folded(points: FloatArray) -> FloatArray:
+    """As even as before, and a smooth function of them is then periodic, which a lattice needs."""
+    return 1 - np.abs(2 * points - 1)
 
 
 def normal_nodes(points: FloatArray, spread: float) -> tuple[FloatArray, FloatArray]:
@@ -72,4 +91,4 @@ def nodes_above(
     The interval is folded, because that end does not fade.
     """
     start = (1 / (1 + exp(-lowest / spread))).repeat(counts)
-    return normal_nodes(start + (1 - start) * (1 - np.abs(2 * points - 1)), spread)
+    return normal_nodes(start + (1 - start) * folded(points), spread)

@@ -5,9 +5,10 @@ class GrowthSimulator(Simulator):
     def __init__(
         self,
         inputs: object,
+        care: object,
         worth: FloatArray,
         *,
-        expected: object,
+        ledger: FloatArray | None,
         group: tuple[float, float],
         kept: float,
     ) -> None: ...

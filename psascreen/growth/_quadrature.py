@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,20 +12,33 @@ from psascreen._base._progress import count
 from psascreen._base._types import FloatArray
 from psascreen._base._warnings import warn
 from psascreen._interface._batch import Batch
-from psascreen.growth import _rows as row
-from psascreen.growth._courses import Courses, Worths
+from psascreen.growth._courses import Courses, Worths, turned
 from psascreen.growth._inputs import Inputs
 from psascreen.growth._integrate import N_GROUPS, TILE_SIZE, Integrator
 from psascreen.growth._nodes import Types, are_too_coarse
+from psascreen.growth._rows import COMPARED, COUNTERPARTS, PRESENTS, at
 
 _POLICIES_KEPT = 256
 
+Tally = tuple[FloatArray, FloatArray]  # as in c/quadrature/job.h
+
+
+class Lives(NamedTuple):
+    rows: FloatArray  # [row][age]
+    presented: FloatArray  # as from Courses.presented
+
+    def plus(self, factor: float, other: "Lives") -> "Lives":
+        return Lives(*(own + factor * more for own, more in zip(self, other, strict=True)))
+
 
 class Quadrature:
+    """The kernel gives what screening changes in the men who may attend, usual care included."""
+
     def __init__(self, inputs: Inputs, rule: Callable[[Inputs], Types], courses: Courses) -> None:
         self.inputs, self._rule, self.courses = inputs, rule, courses
+        self._screening = inputs.screening
         self._left_alone: FloatArray | None = None
-        self._rows: dict[bytes, FloatArray] = {}
+        self._lives: dict[bytes, Lives] = {}
 
     @cached_property
     def types(self) -> Types:
@@ -33,23 +46,7 @@ class Quadrature:
 
     @cached_property
     def _kernel(self) -> Integrator:
-        inputs = self.inputs
-        return Integrator(
-            *self.types,
-            inputs.alive,
-            inputs.responses[inputs.entry :],
-            inputs.chances,
-            self.courses.n_facts,
-            inputs.numbers,
-        )
-
-    def _caution(self, batch: Batch) -> None:
-        if are_too_coarse(self.inputs) and (batch.thresholds < np.inf).any():
-            warn(
-                f"With noise={self.inputs.numbers['noise']:g}, which is far below real men's,"
-                " counts of raised tests and biopsies can be off by a tenth or more unless"
-                " they are simulated. Raise accuracy, and check with quadrature_error."
-            )
+        return Integrator(self.inputs, self.types, self.courses.care)
 
     @contextmanager
     def _tracing(self) -> Iterator[FloatArray | None]:
@@ -57,69 +54,103 @@ class Quadrature:
         if self._left_alone is not None:
             yield None
             return
-        ends = np.zeros((N_GROUPS, len(self.inputs.growth), self.inputs.n_ages, row.N_ENDS))
+        ends = np.zeros((N_GROUPS, len(self.inputs.growth), self.inputs.n_ages + 1, at.N_ENDS))
         yield ends
-        self._left_alone = self.courses.unscreened(ends.sum(axis=0))
+        self._left_alone = ends.sum(axis=0)
 
-    def _changes(self, policy: Batch, n_threads: int) -> FloatArray:
+    def _follow(self, policy: Batch, invited: tuple[float, float], n_threads: int) -> Tally:
+        levels, isa = self._screening.levels(counts_first_negatives=True), _config.instruction_set()
         with self._tracing() as ends:
-            tally = self._kernel.follow(policy, ends, _config.instruction_set(), n_threads)
+            tally = self._kernel.follow(policy, levels, invited, ends, isa, n_threads)
         count("policies", 1)
-        return self.courses.rows(*tally)
+        return tally
+
+    def _changes(self, tally: Tally) -> Lives:
+        return Lives(self.courses.rows(*tally), self.courses.presented(tally[1]))
+
+    @cached_property
+    def _usual_care(self) -> Tally:
+        """Were every man to have it, and no programme."""
+        return self._follow(Batch.unscreened(range(self.inputs.n_ages)), (0, 1), 1)
+
+    @cached_property
+    def _usual_changes(self) -> Lives:
+        return self._changes(self._usual_care)
 
     def _traced(self) -> FloatArray:
         if self._left_alone is None:
-            self._changes(Batch.unscreened(range(self.inputs.n_ages)), 1)
+            _ = self._usual_care
         return cast(FloatArray, self._left_alone)
 
     @cached_property
     def share(self) -> float:
         """Of the men who do not die of another cause before entry, those in the cohort."""
-        if self.types.onset.min() >= 0:
+        if self.types.begins.min() >= 0:
             return float(self.types.healthy[:, 0].sum())
-        return float(self._traced()[row.UNDIAGNOSED, 0])
+        return float(self._traced()[:, 0, at.METASTATIC_CLOCK].sum())
 
-    @property
-    def unscreened(self) -> FloatArray:
-        """[row][age]."""
-        return self._traced() / self.share
+    @cached_property
+    def compared(self) -> Lives:
+        """Without a programme."""
+        ends = self._traced() / self.share
+        lives = Lives(self.courses.unscreened(ends), turned(ends)[:, PRESENTS])
+        if self._screening.ever_uses:
+            lives = lives.plus(self._screening.ever_uses / self.share, self._usual_changes)
+        lives.rows[COMPARED] = lives.rows[COUNTERPARTS]
+        return lives
 
-    def rows(self, policy: Batch, n_threads: int) -> FloatArray:
-        """[row][age], for a batch of one."""
+    def lives(self, policy: Batch, n_threads: int) -> Lives:
+        """For a batch of one."""
         if (policy.thresholds == np.inf).all():
-            return self.unscreened
-        self._caution(policy)
-        if (rows := self._rows.get(key := policy.key(0))) is None:
-            if len(self._rows) >= _POLICIES_KEPT:
-                self._rows.clear()
-            rows = self._rows[key] = self._changes(policy, n_threads) / self.share + self.unscreened
-        return rows
+            return self.compared
+        self._caution()
+        if (lives := self._lives.get(key := policy.key(0))) is None:
+            if len(self._lives) >= _POLICIES_KEPT:
+                self._lives.clear()
+            invited = self._screening.invited
+            changes = self._changes(self._follow(policy, invited, n_threads))
+            changes = changes.plus(-invited[1], self._usual_changes) if invited[1] else changes
+            lives = self._lives[key] = self.compared.plus(1 / self.share, changes)
+        return lives
 
     def stored(self, worths: Worths) -> FloatArray:
-        """[tile][undiagnosed men, then each measure's worth of finding them][age][lane]."""
-        shape = len(self.types.onset), 1 + len(worths.events), self.inputs.n_ages, TILE_SIZE
-        self._kernel.store(worths, stored := np.zeros(shape), _config.instruction_set())
+        """[tile][undiagnosed men, then each worth of finding them][age][lane], as in ``job.h``."""
+        n_tables = 1 + len(worths.events) * self.courses.layout.n_entries
+        stored = np.zeros((len(self.types.begins), n_tables, self.inputs.n_ages, TILE_SIZE))
+        self._kernel.store(worths, stored, _config.instruction_set())
         return stored
+
+    def tests(self, way: int, age: int, thresholds: FloatArray, worths: Worths) -> FloatArray:
+        """See ``Integrator.tabulate``."""
+        return self._kernel.tabulate(way, age, thresholds, worths, _config.instruction_set())
 
     def gains(
         self, batch: Batch, worths: Worths, stored: FloatArray | None, n_threads: int
     ) -> FloatArray:
-        """[policy][measure], over no screening."""
+        """[policy][measure], over no programme."""
         gains, isa = np.zeros((len(batch), len(worths.events))), _config.instruction_set()
-        self._caution(batch)
-        counts = self.counts_biopsies(worths)
-        with self._tracing() if stored is None and len(batch) else nullcontext() as ends:
-            self._kernel.score(batch, worths, stored, counts, gains, ends, isa, n_threads)
+        levels = self._screening.levels(counts_first_negatives=self.counts_first_negatives(worths))
+        invited = self._screening.invited
+        if batch.thresholds.min(initial=np.inf) == np.inf:
+            return gains
+        self._caution()
+        with self._tracing() if stored is None else nullcontext() as ends:
+            self._kernel.score(batch, levels, invited, worths, stored, gains, ends, isa, n_threads)
+        if invited[1]:
+            events, ledger = self._usual_care
+            usual = (worths.events * events).sum(axis=(1, 2))
+            gains -= invited[1] * (usual + (worths.ledgers * ledger).sum(axis=(1, 2, 3)))
+            gains[(batch.thresholds == np.inf).all(axis=1)] = 0  # and not a rounding error
         return gains / self.share
 
-    def counts_biopsies(self, worths: Worths) -> bool:
-        """Whether it matters if a man has had a biopsy before."""
-        numbers, chances, events = self.inputs.numbers, self.inputs.chances, worths.events[0]
-        return bool(
-            len(worths.events) > 1
-            or numbers["max_biopsies"]
-            or numbers["repeat_threshold"]
-            or (chances[:, row.FIRST_HIT] != chances[:, row.REPEAT_HIT]).any()
-            or (events[row.FIRST_BIOPSIES] != events[row.REPEAT_BIOPSIES]).any()
-            or events[row.FIRST_NEGATIVES].any()
-        )
+    def counts_first_negatives(self, worths: Worths) -> bool:
+        rows = [way.first_event + at.FIRST_NEGATIVES for way in self._screening.ways]
+        return len(worths.events) > 1 or bool(worths.events[0, rows].any())
+
+    def _caution(self) -> None:
+        if are_too_coarse(self.inputs):
+            warn(
+                f"With noise={self.inputs.noise:g}, which is far below real men's, counts of raised"
+                " tests and biopsies can be off by a tenth or more unless they are simulated. Raise"
+                " accuracy, and check with quadrature_error."
+            )

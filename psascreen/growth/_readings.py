@@ -22,10 +22,12 @@ def distribution(quadrature: Quadrature, ages: range) -> tuple[FloatArray, Float
         from scipy.special import ndtr
 
     inputs, types = quadrature.inputs, quadrature.types
-    nothing = quadrature.courses.worths(np.zeros((1, inputs.layout.n_rows, inputs.n_ages)))
+    nothing = quadrature.courses.worths(
+        np.zeros((1, quadrature.courses.layout.n_rows, inputs.n_ages))
+    )
     men = quadrature.stored(nothing)[:, 0, ages.start : ages.stop] / quadrature.share
     place = ((log_psa(types, ages) - _LOWEST) / _STEP).clip(0, _N_STEPS - 1)  # [tile][age][lane]
-    lower, has_cancer = place.astype(int), types.onset < inputs.n_ages
+    lower, has_cancer = place.astype(int), types.begins[:, 0] < inputs.n_ages
     gathered = np.zeros((_N_STEPS + 1, 2))
     for status, tiles in enumerate([~has_cancer, has_cancer]):
         for step, part in (0, 1 - (place - lower)), (1, place - lower):
@@ -33,7 +35,7 @@ def distribution(quadrature: Quadrature, ages: range) -> tuple[FloatArray, Float
             gathered[:, status] += np.bincount(at, weights, len(gathered))
 
     true = _LOWEST + _STEP * np.arange(len(gathered))
-    noise = max(inputs.numbers["noise"], _STEP / 2)
+    noise = max(inputs.noise, _STEP / 2)
     at_or_below = ndtr((np.log(_VALUES)[:, np.newaxis] - true) / noise)
     at_or_below[-1] = 1
     return _VALUES, product(np.diff(at_or_below, axis=0, prepend=0), gathered)

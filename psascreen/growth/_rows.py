@@ -1,63 +1,95 @@
-"""Positions in the table of men by age that outcomes are sums of. ``c/rows.h`` sets their order."""
+"""Positions in the kernels' tables. ``c/layout.h`` names them, and sets their order."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 from psascreen._base._types import FloatArray
-from psascreen.growth._integrate import N_SCREENING_EVENTS, ROWS
+from psascreen.growth._integrate import POSITIONS
 
-TESTS = ROWS["TESTS"]
-POSITIVE_TESTS = ROWS["POSITIVE_TESTS"]
-FIRST_BIOPSIES = ROWS["FIRST_BIOPSIES"]
-REPEAT_BIOPSIES = ROWS["REPEAT_BIOPSIES"]
-FIRST_NEGATIVES = ROWS["FIRST_NEGATIVES"]
-UNDIAGNOSED = ROWS["UNDIAGNOSED"]
-METASTASES = ROWS["METASTASES"]
-CANCER_DEATHS = ROWS["CANCER_DEATHS"]
-UNSCREENED_METASTASES = ROWS["UNSCREENED_METASTASES"]
-UNSCREENED_CANCER_DEATHS = ROWS["UNSCREENED_CANCER_DEATHS"]
-OVERDIAGNOSED = ROWS["OVERDIAGNOSED"]
-PROGRESSIVE = ROWS["PROGRESSIVE"]
-LEAD_YEARS = ROWS["LEAD_YEARS"]
-ONSETS = ROWS["ONSETS"]
-DEATHS = ROWS["DEATHS"]
+at = SimpleNamespace(**POSITIONS)
 
-EVENTS = slice(N_SCREENING_EVENTS)
-BIOPSIES = [FIRST_BIOPSIES, REPEAT_BIOPSIES]
-UNSCREENED = [UNSCREENED_METASTASES, UNSCREENED_CANCER_DEATHS]
-COUNTERPARTS = [METASTASES, CANCER_DEATHS]  # of UNSCREENED
-SYMPTOMS, SCREENING = range(2)  # routes
-LOCALISED, METASTATIC = range(2)  # stages
-SECOND_POSITIVE, FIRST_HIT, REPEAT_HIT = range(3)  # columns of Inputs.chances
-
-# Ends and facts, as in c/quadrature/job.h. The first two facts are the stages.
-SPREADS, PRESENTS, PRESENTS_AS_FOUND, N_ENDS = 0, slice(1, 3), 3, 4
-STILL_UNDIAGNOSED = PRESENTS_AS_FOUND
-STAGES, PROSPECTS, SOON = slice(2), slice(2, 5), 5
-OF_PROSPECTS = [OVERDIAGNOSED, PROGRESSIVE, LEAD_YEARS]
+COMPARED = [at.COMPARED_METASTASES, at.COMPARED_CANCER_DEATHS, at.COMPARED_FORESTALLED]
+COUNTERPARTS = [at.METASTASES, at.CANCER_DEATHS, at.FORESTALLED]  # of those
+PRESENTS = slice(at.PRESENTS_LOCAL, at.PRESENTS_SPREAD + 1)  # ends, by stage
+BY_STAGE = slice(at.IS_LOCAL, at.HAS_SPREAD + 1)  # facts
+PROSPECTS = slice(at.DIES_FIRST, at.YEARS_TO_PRESENT + 1)
+OF_PROSPECTS = [at.OVERDIAGNOSED, at.PROGRESSIVE, at.LEAD_YEARS]  # rows
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    """The rows whose number depends on the model. The methods give views of [...][row][age]."""
+    """The rows and columns whose number depends on the model. The methods give views."""
 
     n_grades: int
-    n_cares: int  # each treatment, and last the care of a man found with metastasis
-    n_years: int  # since diagnosis; the last stands for all later ones
+    n_treatments: int  # a man's care is one of these or, after them, that for metastasis
+    n_years: int  # since care began; the last stands for all later ones
+    n_events: int
+    n_ages: int  # from entry
+    n_entries: int  # ways of being found that differ in what follows
+    n_arms: int  # treatments that are surveillance
+    n_plans: int  # mixes of treatment, of which each grade's at any age is made up
 
-    @property
-    def _first_care(self) -> int:
-        return ROWS["DIAGNOSES"] + 4 * self.n_grades
+    n_early: int = field(init=False)  # years of a treatment that have a worth of their own
+    n_facts: int = field(init=False)
 
-    @property
-    def n_rows(self) -> int:
-        return self._first_care + self.n_cares * self.n_years
+    def __post_init__(self) -> None:
+        self.first_diagnosis = at.FIRST_EVENT + self.n_events
+        self.first_treated = self.first_diagnosis + 4 * self.n_grades
+        self.first_care = self.first_treated + self.n_grades
+        self.n_rows = self.first_care + (self.n_treatments + 1) * self.n_years
+
+        self.n_early = min(self.n_years - 1, self.n_ages)
+        # A man who presents later than these outlives the early years, and is watched through them.
+        self.n_facts = at.SOON + max(self.n_early - (1 if self.n_arms else 2), 0)
+        self.n_routes = self.n_entries + bool(self.n_arms)
+        self.first_clock = at.N_ENDS
+        self.first_fact = self.first_clock + self.n_plans
+        self.first_watched_end = self.first_fact + self.n_routes * self.n_facts
+        self.first_watched = self.first_watched_end + at.N_ENDS * bool(self.n_arms)
+        self.first_watched_early = self.first_watched + self.n_arms
+        self.n_columns = self.first_watched_early + self.n_arms * self.n_early
+
+    # Of a table, [...][row][age].
+
+    def events(self, table: FloatArray) -> FloatArray:
+        return table[..., at.FIRST_EVENT : self.first_diagnosis, :]
 
     def diagnoses(self, table: FloatArray) -> FloatArray:
-        """[...][route][grade][stage][age]."""
-        rows = table[..., ROWS["DIAGNOSES"] : self._first_care, :]
-        return rows.reshape(*rows.shape[:-2], 2, self.n_grades, 2, rows.shape[-1])
+        """[...][route][grade as reported][stage][age]."""
+        return _split(table, self.first_diagnosis, 2, self.n_grades, 2)
+
+    def treated(self, table: FloatArray) -> FloatArray:
+        """[...][true grade][age], only for simulated men."""
+        return _split(table, self.first_treated, self.n_grades)
 
     def care(self, table: FloatArray) -> FloatArray:
-        """[...][care][year since diagnosis][age]."""
-        rows = table[..., self._first_care :, :]
-        return rows.reshape(*rows.shape[:-2], self.n_cares, self.n_years, rows.shape[-1])
+        """[...][care][year since it began][age]."""
+        return _split(table, self.first_care, self.n_treatments + 1, self.n_years)
+
+    # Of a ledger that has been turned to [...][grade][column][age].
+
+    def clocks(self, ledger: FloatArray) -> FloatArray:
+        """[...][grade when treated][plan][T]."""
+        return _split(ledger, self.first_clock, self.n_plans)
+
+    def facts(self, ledger: FloatArray) -> FloatArray:
+        """[...][grade][route][fact][age], of the men who are found, or who switch."""
+        return _split(ledger, self.first_fact, self.n_routes, self.n_facts)
+
+    def watched_ends(self, ledger: FloatArray) -> FloatArray:
+        """[...][grade][end][age]. The last holds those who leave with metastasis."""
+        return _split(ledger, self.first_watched_end, at.N_ENDS)
+
+    def watched(self, ledger: FloatArray) -> FloatArray:
+        """[...][grade][arm][age]."""
+        return _split(ledger, self.first_watched, self.n_arms)
+
+    def watched_early(self, ledger: FloatArray) -> FloatArray:
+        """[...][grade][arm][year][age when found]."""
+        return _split(ledger, self.first_watched_early, self.n_arms, self.n_early)
+
+
+def _split(table: FloatArray, first: int, *shape: int) -> FloatArray:
+    rows = table[..., first : first + math.prod(shape), :]
+    return rows.reshape(*rows.shape[:-2], *shape, rows.shape[-1])

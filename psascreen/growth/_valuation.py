@@ -1,22 +1,31 @@
 """The weights that turn the table of men by age into outcomes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from psascreen._base._types import FloatArray
 from psascreen.care import Costs, SecondTest, Treatment, yearly
-from psascreen.growth import _rows as row
-from psascreen.growth._rows import Layout
+from psascreen.growth._rows import Layout, at
 from psascreen.objective import LEAD_TIME_MEASURES, OUTCOMES
 
-#: Outcomes that are sums of others, apart from a constant that screening does not change.
-SUMS = {
+Sums = Mapping[str, Mapping[str, float]]
+
+SUMS: Sums = {
     "negative_biopsies": {"biopsies": 1, "detected": -1},
     "deaths_averted": {"cancer_deaths": -1},
     "metastases_averted": {"metastatic_cases": -1},
     "diagnosed": {"diagnosed_localised": 1, "diagnosed_metastatic": 1},
 }
+
+
+class Valuation(NamedTuple):
+    weights: FloatArray  # [measure][row][age from the model's start]
+    measures: tuple[str, ...]
+    outcomes: tuple[str, ...]
+    #: Measures that are sums of others, apart from a constant that no programme changes.
+    sums: Sums
 
 
 def outcomes_for(grades: Iterable[str]) -> tuple[str, ...]:
@@ -58,45 +67,45 @@ def outcome_weights(
     of, diagnoses, care = dict(zip(measures, weights, strict=True)), layout.diagnoses, layout.care
 
     for name, rows in {
-        "cancer_deaths": [row.CANCER_DEATHS],
-        "tests": [row.TESTS],
-        "positive_tests": [row.POSITIVE_TESTS],
-        "second_tests": [row.POSITIVE_TESTS] if second_test else [],
-        "biopsies": row.BIOPSIES,
-        "false_positive_men": [row.FIRST_NEGATIVES],
-        "metastatic_cases": [row.METASTASES],
-        "deaths_averted": [row.UNSCREENED_CANCER_DEATHS],
-        "metastases_averted": [row.UNSCREENED_METASTASES],
-        "overdiagnosed": [row.OVERDIAGNOSED],
-        "progressive": [row.PROGRESSIVE],
-        "lead_years": [row.LEAD_YEARS],
-        "life_years": [row.UNDIAGNOSED],
+        "cancer_deaths": [at.CANCER_DEATHS],
+        "tests": [at.FIRST_EVENT + at.TESTED],
+        "positive_tests": [at.FIRST_EVENT + at.RAISED],
+        "second_tests": [at.FIRST_EVENT + at.RAISED] if second_test else [],
+        "biopsies": [at.FIRST_EVENT + at.BIOPSIED],
+        "false_positive_men": [at.FIRST_EVENT + at.FIRST_NEGATIVES],
+        "metastatic_cases": [at.METASTASES],
+        "deaths_averted": [at.COMPARED_CANCER_DEATHS],
+        "metastases_averted": [at.COMPARED_METASTASES],
+        "overdiagnosed": [at.OVERDIAGNOSED],
+        "progressive": [at.PROGRESSIVE],
+        "lead_years": [at.LEAD_YEARS],
+        "life_years": [at.UNDIAGNOSED],
     }.items():
         of[name][rows] = 1
     care(of["life_years"])[:] = 1
-    diagnoses(of["detected"])[row.SCREENING] = 1
-    diagnoses(of["diagnosed_localised"])[:, :, row.LOCALISED] = 1
-    diagnoses(of["diagnosed_metastatic"])[:, :, row.METASTATIC] = 1
+    diagnoses(of["detected"])[at.SCREENING] = 1
+    diagnoses(of["diagnosed_localised"])[:, :, at.LOCALISED] = 1
+    diagnoses(of["diagnosed_metastatic"])[:, :, at.METASTATIC] = 1
     for number, grade in enumerate(grades):
         diagnoses(of[f"diagnosed_{grade}"])[:, number] = 1
     for name, parts in SUMS.items():
         of[name] += sum(sign * of[part] for part, sign in parts.items())
 
     qalys, (disutilities, prices) = of["qalys"], yearly_values(treatments, costs)
-    qalys[row.UNDIAGNOSED] = utility
+    qalys[at.UNDIAGNOSED] = utility
     care(qalys)[:-1] = (1 - disutilities)[..., np.newaxis] * utility
     care(qalys)[-1] = (1 - metastasis_disutility) * utility
-    qalys[row.TESTS] = -test_disutility
-    qalys[row.POSITIVE_TESTS] = -second_test.disutility if second_test else 0
-    qalys[row.BIOPSIES] = -biopsy_disutility
-    qalys[row.CANCER_DEATHS] = -cancer_death_disutility
+    qalys[at.FIRST_EVENT + at.TESTED] = -test_disutility
+    qalys[at.FIRST_EVENT + at.RAISED] = -second_test.disutility if second_test else 0
+    qalys[[at.FIRST_EVENT + at.BIOPSIED]] = -biopsy_disutility
+    qalys[at.CANCER_DEATHS] = -cancer_death_disutility
 
     if costs:
         cost = of["cost"]
-        cost[row.TESTS] = costs.test
-        cost[row.POSITIVE_TESTS] = second_test.cost if second_test else 0
-        cost[row.BIOPSIES] = costs.biopsy
+        cost[at.FIRST_EVENT + at.TESTED] = costs.test
+        cost[at.FIRST_EVENT + at.RAISED] = second_test.cost if second_test else 0
+        cost[[at.FIRST_EVENT + at.BIOPSIED]] = costs.biopsy
         care(cost)[:-1] = prices[..., np.newaxis]
         care(cost)[-1] = costs.metastatic_year
-        cost[row.CANCER_DEATHS] = costs.cancer_death
+        cost[at.CANCER_DEATHS] = costs.cancer_death
     return weights

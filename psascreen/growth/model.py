@@ -27,8 +27,8 @@ from psascreen.care import (
     responses_of,
 )
 from psascreen.growth import _us, _valuation
-from psascreen.growth._group import GrowthGroup
-from psascreen.growth._inputs import Inputs
+from psascreen.growth._group import GrowthGroup, quadrature_for
+from psascreen.growth._inputs import Inputs, Screening, Way
 from psascreen.growth._integrate import exp, log
 from psascreen.growth.grade import Grade, shares_by_age, yearly_hazards
 from psascreen.growth.psa import PSAGrowth
@@ -245,32 +245,55 @@ class GrowthModel(Parametric):
         return 1 - exp(np.negative(hazards))
 
     def _inputs(self) -> Inputs:
-        pathway = self.pathway
+        n_grades, n_ages = len(self.grades), len(self._all_ages)
         return Inputs(
             start_age=self.start_age,
             entry=self.ages[0] - self.start_age,
             accuracy=self.accuracy,
             level=self.psa.level,
             slope=self.psa.slope,
+            noise=self.psa.noise,
             level_risk=self.level_risk,
+            other_death=self._by_age("other_death"),
             onset_hazard=np.minimum(-log(1 - self._by_age("incidence")), _CERTAIN),
             grade_shares=self._grade_shares(),
             growth=np.array([grade.growth for grade in self.grades.values()]),
-            other_death=self._by_age("other_death"),
-            treatment_shares=self._treatment_shares(),
+            upgrades=np.zeros((n_grades, n_grades)),
+            **{name: getattr(self, name) for name in _HAZARDS},
+            metastasis_ratios=np.ones(n_grades),
+            treatment_shares=self._treatment_shares()[:, np.newaxis].repeat(n_ages, axis=1),
+            is_watching=np.zeros(len(self._mix), bool),
+            switches=np.zeros((n_grades, n_ages, 0)),
             cancer_death=self._cancer_death(),
             cure=self.cure,
             n_years=_valuation.yearly_values(list(self._mix.values()), self.costs).shape[2],
+            screening=self._screening(),
+        )
+
+    def _screening(self) -> Screening:
+        pathway, chances = self.pathway, self._chances()
+        n_tests = int(pathway.second_test is not None)
+        way = Way(
+            first_event=0,
+            entry=0,
             responses=responses_of(pathway, self._all_ages),
-            chances=self._chances(),
-            numbers={name: getattr(self, name) for name in _HAZARDS}
-            | {
-                "noise": self.psa.noise,
-                "ever_attends": 1 - pathway.never_attend,
-                "repeat_threshold": pathway.repeat_threshold or 0,
-                "max_biopsies": pathway.max_biopsies or 0,
-                "wait": pathway.repeat_wait,
-            },
+            confirms=False,
+            positives=chances[:, :n_tests],
+            loadings=(0.0,) * n_tests,
+            leanings=(-1,) * n_tests,
+            hits=chances[:, 1:],
+            undergrading=0.0,
+        )
+        return Screening(
+            ways=(way,),
+            leanings=(),
+            max_biopsies=pathway.max_biopsies or 0,
+            wait=pathway.repeat_wait,
+            repeat_threshold=pathway.repeat_threshold or 0,
+            ever_attends=1 - pathway.never_attend,
+            ever_uses=0.0,
+            displaces=0.0,
+            usual_thresholds=np.full(len(self._all_ages), np.inf),
         )
 
     def _size(self) -> tuple[int, int]:
@@ -282,8 +305,9 @@ class GrowthModel(Parametric):
 
     def _build_group(self) -> GrowthGroup:
         inputs, measures = self._inputs(), _valuation.measures_for(self.grades)
+        quadrature = quadrature_for(inputs)
         weights = _valuation.outcome_weights(
-            inputs.layout,
+            quadrature.courses.layout,
             grades=list(self.grades),
             utility=self._by_age("utility"),
             treatments=list(self._mix.values()),
@@ -300,7 +324,9 @@ class GrowthModel(Parametric):
         by_measure = np.array([rates.get(name, 0.0) for name in measures])
         factors = discount_factors(by_measure, weights.shape[2], inputs.entry)
         outcomes = self._reported(_valuation.outcomes_for(self.grades))
-        return GrowthGroup(inputs, weights * factors[:, np.newaxis], measures, outcomes)
+        weights *= factors[:, np.newaxis]
+        valuation = _valuation.Valuation(weights, measures, outcomes, _valuation.SUMS)
+        return GrowthGroup(quadrature, valuation)
 
     def _describe(self, name: str) -> str:
         if name in ("grades", "treatments"):

@@ -1,59 +1,40 @@
 /* The quadrature's inputs and outputs. Ages count from the cohort's entry.
  *
- * A type is a man's level, slope, onset age, grade and growth. Given his type, his tests are
- * independent of each other and of what his cancer does. Types come in tiles that share an onset
- * age and a grade. The healthy tiles stand for men in the years before any onset. */
+ * A type is a man's level, slope and leanings, and his cancer's stages: each grade that it has in
+ * turn, with the age at which that begins and its growth. Given his type, his tests are independent
+ * of each other and of what his cancer does. Types come in tiles that share those grades and ages.
+ * The healthy tiles stand for men in the years before any onset. */
 #ifndef PSASCREEN_QUADRATURE_JOB_H
 #define PSASCREEN_QUADRATURE_JOB_H
 
 #include <string.h>
 
 #include "maths.h"
+#include "pathway.h"
 #include "policies.h"
-#include "rows.h"
 
 #define TILE 16   /* types; fixed, so that every instruction set sums alike */
 #define GROUPS 32 /* of the tiles, each with sums of its own, so that threads do not change them */
 
-enum { WEIGHT, LEVEL, SLOPE, GROWTH, N_TRAITS };
-enum { SECOND_POSITIVE, FIRST_HIT, REPEAT_HIT, N_CHANCES };
-
 typedef struct {
-    int n_tiles, n_ages, n_grades, n_facts;
-    const int32_t *onset;  /* [tile]: below 0 if before entry; n_ages for a healthy tile */
-    const int32_t *grade;  /* [tile] */
-    const double *traits;  /* [tile][trait][TILE] */
-    const double *healthy; /* [tile][age][TILE]: the men that the first tiles stand for */
-    const double *alive;   /* [age]: not yet dead of another cause */
-    double precision;      /* of a reading: one over its noise */
-    double metastasis, presentation, presentation_metastatic;
+    int n_tiles, n_stages, n_traits, entry;
+    /* [tile][stage]: he has the grade from the age after. Below 0 if before entry, and n_ages for
+     * a stage that never comes. */
+    const int32_t *begins, *grades;
+    const double *traits;     /* [tile][trait][TILE]; his leanings come last */
+    const double *healthy;    /* [tile][age][TILE]: the men that the first tiles stand for */
+    const double *alive;      /* [age]: not yet dead of another cause */
+    const double *metastasis; /* [grade] */
+    double precision;         /* of a reading: one over its noise */
+    double presentation, presentation_metastatic;
 } Types;
 
-typedef struct {
-    double ever_attends, repeat_threshold;
-    const double *responses; /* [age][attends, accepts a biopsy] */
-    const double *chances;   /* [0 for no cancer, or 1 + grade][chance] */
-    /* A negative biopsy takes a man up a level. From the last he leaves, unless it `loops`. */
-    int n_levels, loops, wait;
-} Pathway;
-
-/* What becomes of men in the transition out of an age, were they not screened. The last is for men
- * who were found with metastasis, and stands for the undiagnosed where nobody is screened. */
-enum { SPREADS, PRESENTS_LOCAL, PRESENTS_SPREAD, PRESENTS_AS_FOUND, N_ENDS };
-enum { STILL_UNDIAGNOSED = PRESENTS_AS_FOUND };
-
-/* What is known of the men at an age: their stage, and their prospects unscreened. From SOON on
- * come those who are localised and would present in 1, 2, ... years. */
-enum { IS_LOCAL, HAS_SPREAD, DIES_FIRST, LIVES_TO_PRESENT, YEARS_TO_PRESENT, SOON };
-
-/* What each thing adds to each measure, deaths from other causes allowed for. A detection is worth
- * the sum of the man's facts then, and of the ends that he would have met later. */
+/* What each thing adds to each measure, deaths from other causes allowed for. */
 typedef struct {
     int n_measures;
-    const int32_t *n_used; /* [measure][grade][facts, ends]: how many, from the first, count */
+    const int32_t *uses;   /* [measure][grade][use]: which parts of its ledger are not all zero */
     const double *events;  /* [measure][event][age] */
-    const double *facts;   /* [measure][grade][age][fact] */
-    const double *ends;    /* [measure][grade][age][end] */
+    const double *ledgers; /* [measure] */
 } Worths;
 
 /* A check is the chance that a reading at some age lies above some limit. Policies share them. */
@@ -68,41 +49,53 @@ typedef struct {
     uint8_t next, after_biopsy; /* the ages at which he is invited again */
 } Band;
 
+/* An age at which the programme invites, or usual care tests. */
 typedef struct {
-    uint8_t age, after_miss, n_bands;
+    uint8_t age, after_miss, n_bands; /* no bands if nobody is invited */
+    uint8_t has_usual_care, is_displaced;
+    uint8_t last_due;  /* the latest age, short of never, for which a man may be booked by now */
     uint16_t check[2]; /* before a first biopsy, and after one */
-    int32_t first_band;
+    uint16_t usual_check;
+    int32_t first_band, first_count; /* the latter among those of all steps' events */
 } Step;
 
 typedef struct {
     int n_policies, n_checks, all_fixed;
-    int end_age; /* after the last test */
+    int first_age, end_age; /* of the tests; the latter is after the last */
     char is_tested[AGE_SLOTS];
     Check *checks;
     int32_t *first_step; /* [policy + 1] */
+    uint8_t *first_due;  /* [policy] */
     Step *steps;
     Band *bands;
 } Plan;
 
-/* The men whom one policy finds, added up: the transpose of Worths, for some of the tiles. */
+/* The men whom one policy tests and finds, added up: the transpose of Worths, for some tiles. */
 typedef struct {
     double *events; /* [event][age] */
-    double *facts;  /* [grade][age][fact] */
-    double *ends;   /* [grade][age][end] */
+    double *ledger;
 } Tally;
 
-enum { STORE, SCORE, FOLLOW };
+enum { STORE, SCORE, FOLLOW, TABULATE };
 
 typedef struct {
     int kind;
+    Layout layout;
     Types types;
-    Pathway pathway;
+    Screening screening;
+    Care care;
+    /* A man's level is what matters of his past biopsies. After a negative one he may leave. */
+    int n_levels;
+    const int32_t *levels; /* [level][field]; -1 for leaving */
+    double invited[2];     /* the shares of men who may attend: without usual care, and with it */
     Worths worths;
     Plan plan;
-    /* [tile][the undiagnosed men, then each measure's worth of a detection][age][TILE]: written by
-     * STORE, and read by SCORE in place of working it out again. May be NULL for SCORE. */
+    int way; /* for TABULATE */
+    /* [tile][the undiagnosed men, then each measure's worth of a detection by each entry][age]
+     * [TILE]: written by STORE, and read by SCORE in place of working it out again, unless NULL.
+     * TABULATE writes [tile][check][a test's worth, and its chance of a biopsy][TILE]. */
     double *stored;
-    double *left_alone; /* [group][grade][age][end]: all men, added to; or NULL */
+    double *left_alone; /* [group][grade][age, and one more][end]: all men, added to; or NULL */
 } Job;
 
 /* Takes every `stride`th tile from `first`. SCORE adds to `scores`, [policy][measure], and FOLLOW
@@ -111,8 +104,11 @@ typedef void TaskFunction(const Job *job, int first, int stride, double *space, 
                           Tally tally);
 
 static inline size_t tiles_of_space(const Job *job, int most_checks, size_t most_steps) {
-    const size_t per_age = job->pathway.n_levels + job->worths.n_measures + job->types.n_facts + 10;
-    return (job->types.n_ages + 2) * per_age + 2 * most_checks + most_steps * N_EVENTS / TILE + 1;
+    const Layout *layout = &job->layout;
+    const size_t n_tables = job->worths.n_measures * layout->n_entries;
+    const size_t per_age = job->n_levels + n_tables + layout->n_facts + 20;
+    return (layout->n_ages + 2) * per_age + 8 * job->types.entry + n_tables + 2 * most_checks +
+           most_steps * layout->n_events / TILE + 1;
 }
 
 extern TaskFunction psascreen_types_portable, psascreen_types_avx2, psascreen_types_avx512;

@@ -6,7 +6,7 @@
 #define CHECK_SLOTS 16384  /* of the hash table; well above most_checks() */
 
 static inline int most_checks(const Policies *policies) {
-    const int64_t each = policies->n_ages * (policies->n_bands + 1), all = each * policies->size;
+    const int64_t each = policies->n_ages * (policies->n_bands + 2), all = each * policies->size;
     return (int)(all < ENOUGH_CHECKS + each ? all : ENOUGH_CHECKS + each);
 }
 
@@ -25,44 +25,73 @@ static inline int check_for(Plan *plan, int16_t *slots, double *limits, int age,
     return plan->n_checks - 1;
 }
 
-/* Plans as many of the policies as fit, and at least one. `limits` holds most_checks(). */
-static void plan_some(const Policies *policies, const Pathway *pathway, Plan *plan,
-                      double *limits) {
+/* Marks the ages to which an invitation can lead in `reached`. Returns the next free band. */
+static inline Band *plan_invitation(const Job *job, const Policies *policies, int policy,
+                                    Plan *plan, int16_t *slots, double *limits, Step *step,
+                                    Band *band, char *reached) {
+    const Screening *screening = &job->screening;
+    const int age = step->age, rested = age + 1 + screening->wait;
+    const double *response =
+        screening->ways[PROGRAMME].responses + N_RESPONSES * (job->types.entry + age);
+    const double threshold = threshold_of(policies, policy, age);
+
+    step->after_miss = invited_at(policies, policy, due_after_miss(policies, policy, age));
+    reached[step->after_miss] |= response[ATTENDS] < 1;
+    step->check[0] = check_for(plan, slots, limits, age, threshold);
+    step->check[1] =
+        check_for(plan, slots, limits, age, fmax(threshold, screening->repeat_threshold));
+    step->n_bands = bands_in_use(policies, policy, age);
+    step->first_band = (int32_t)(band - plan->bands);
+    for (int b = 0; b < step->n_bands; b++, band++) {
+        const int due = due_after_test(policies, policy, age, b);
+        const double edge = b ? edge_of(policies, policy, age, b) : 0;
+        band->edge = b ? check_for(plan, slots, limits, age, -edge) : 0;
+        band->raised = edge > threshold ? band->edge : step->check[0];
+        band->next = invited_at(policies, policy, due);
+        band->after_biopsy = invited_at(policies, policy, due > rested ? due : rested);
+        reached[band->next] = reached[band->after_biopsy] = 1;
+    }
+    return band;
+}
+
+/* Plans as many of the policies as fit, and at least one. `limits` holds most_checks(). If they
+ * are `under_way`, their programmes began before entry. */
+static void plan_some(Job *job, const Policies *policies, int under_way, double *limits) {
+    const int n = policies->n_ages;
+    const double *usual = job->screening.usual_thresholds + job->types.entry;
     int16_t slots[CHECK_SLOTS] = {0};
+    Plan *plan = &job->plan;
     Step *step = plan->steps;
     Band *band = plan->bands;
     int policy = 0;
 
     plan->n_checks = plan->end_age = 0;
+    plan->first_age = n;
     plan->all_fixed = !policies->edges;
     memset(plan->is_tested, 0, sizeof plan->is_tested);
     for (; policy < policies->size && policy < MOST_POLICIES && plan->n_checks < ENOUGH_CHECKS;
          policy++) {
+        const int first = invited_at(policies, policy, first_due(policies, policy));
+        const int last = last_invited(policies, policy);
         char reached[AGE_SLOTS] = {0};
         plan->first_step[policy] = (int32_t)(step - plan->steps);
-        reached[invited_at(policies, policy, first_due(policies, policy))] = 1;
-        for (int age = 0; age < policies->n_ages; age++) {
-            if (!reached[age]) continue;
-            const double threshold = threshold_of(policies, policy, age);
-            const double again = fmax(threshold, pathway->repeat_threshold);
-            const int rested = age + 1 + pathway->wait;
+        plan->first_due[policy] = first;
+        reached[first] = 1;
+        for (int age = 0; age < n; age++) {
+            if (!reached[age] && usual[age] == INFINITY) continue;
+            *step = (Step){.age = age, .has_usual_care = usual[age] < INFINITY};
+            step->first_count = (int32_t)(step - plan->steps) * job->layout.n_events;
             plan->is_tested[age] = 1;
+            if (age < plan->first_age) plan->first_age = age;
             if (age >= plan->end_age) plan->end_age = age + 1;
-            step->age = age;
-            step->after_miss = invited_at(policies, policy, due_after_miss(policies, policy, age));
-            reached[step->after_miss] |= pathway->responses[2 * age] < 1;
-            step->check[0] = check_for(plan, slots, limits, age, threshold);
-            step->check[1] = check_for(plan, slots, limits, age, again);
-            step->n_bands = bands_in_use(policies, policy, age);
-            step->first_band = (int32_t)(band - plan->bands);
-            for (int b = 0; b < step->n_bands; b++, band++) {
-                const int due = due_after_test(policies, policy, age, b);
-                const double edge = b ? edge_of(policies, policy, age, b) : 0;
-                band->edge = b ? check_for(plan, slots, limits, age, -edge) : 0;
-                band->raised = edge > threshold ? band->edge : step->check[0];
-                band->next = invited_at(policies, policy, due);
-                band->after_biopsy = invited_at(policies, policy, due > rested ? due : rested);
-                reached[band->next] = reached[band->after_biopsy] = 1;
+            if (reached[age])
+                band = plan_invitation(job, policies, policy, plan, slots, limits, step, band,
+                                       reached);
+            if (step->has_usual_care) {
+                step->usual_check = check_for(plan, slots, limits, age, usual[age]);
+                step->is_displaced = (under_way || first <= age) && age <= last;
+                for (step->last_due = n - 1; step->last_due > age && !reached[step->last_due];)
+                    step->last_due--;
             }
             step++;
         }

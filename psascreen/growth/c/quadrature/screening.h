@@ -1,10 +1,29 @@
 /* Takes a tile through one policy, and fills `found` and the counts of events. Shares here are of a
  * type's men, were none to die or present. */
 
-/* Sends the men who were tested on to their next invitations, band by band. It uses up `men` and
- * `raised`, which hold those in or above the band. */
-ALWAYS_INLINE void send_on(const Band *band, int n_bands, const Tile *above, Tile men, Tile raised,
-                           double goes_on, double missed, Tile *due, Tile *if_negative) {
+ALWAYS_INLINE const int32_t *level_of(const Job *job, int level) {
+    return job->levels + level * N_LEVEL_FIELDS;
+}
+
+/* With usual care, several tests add to `found`, which is cleared first. */
+ALWAYS_INLINE void note(Test test, const Step *step, const Results *results, int adds, Work *work) {
+    if (step->age < work->first_counted) return;
+    Lanes *found = work->found[test.way->entry][step->age];
+    count_results(test, results, undiagnosed(work)[step->age], work->counts + step->first_count);
+    EACH(v) found[v] = adds ? found[v] + results->found[v] : results->found[v];
+}
+
+ALWAYS_INLINE Test usual_test(const Job *job, const Work *work, const Step *step) {
+    Test test = test_at(job, work, USUAL_CARE, step->age);
+    if (step->is_displaced) test.attends *= 1 - job->screening.displaces;
+    return test;
+}
+
+/* Sends the men who were tested on to their next invitations, band by band. The last three are
+ * used up, and hold those in or above the band. */
+ALWAYS_INLINE void send_on(const Band *band, int n_bands, const Tile *above, double missed,
+                           Tile *due, Tile *if_negative, int leaves, int never,
+                           const Tile goes_on, Tile men, Tile raised) {
     Tile tested;
     EACH(v) tested[v] = men[v];
     for (const Band *last = band + n_bands - 1; band <= last; band++) {
@@ -17,111 +36,171 @@ ALWAYS_INLINE void send_on(const Band *band, int n_bands, const Tile *above, Til
         else
             EACH(v) higher[v] = higher_raised[v] = all(0);
         EACH(v) {
-            biopsied[v] = (raised[v] - higher_raised[v]) * goes_on;
+            biopsied[v] = (raised[v] - higher_raised[v]) * goes_on[v];
             due[band->next][v] += men[v] - higher[v] - biopsied[v];
             men[v] = higher[v];
             raised[v] = higher_raised[v];
         }
-        if (if_negative) EACH(v) if_negative[band->after_biopsy][v] += biopsied[v] * missed;
+        EACH(v) if_negative[leaves ? never : band->after_biopsy][v] += biopsied[v] * missed;
     }
 }
 
-/* The men of each type who were invited at an age, and those of them with a raised PSA, had they
- * all attended. */
-typedef struct {
-    Tile all, first, again; /* the last two are raised: before a first biopsy, and after one */
-} Invited;
-
-ALWAYS_INLINE void note_events(int age, const Invited *invited, Work *work, double *count) {
-    const Odds odds = work->odds[age];
-    const Lanes *men = undiagnosed(work)[age];
-    const double biopsied = odds.attends * odds.goes_on;
-    const double first = dot(invited->first, men), again = dot(invited->again, men);
-    count[TESTS] += dot(invited->all, men) * odds.attends;
-    count[POSITIVE_TESTS] += (first + again) * odds.attends;
-    count[FIRST_BIOPSIES] += first * biopsied;
-    count[REPEAT_BIOPSIES] += again * biopsied;
-    count[FIRST_NEGATIVES] += first * biopsied * (1 - odds.hit[0]);
-    EACH(v) work->found[age][v] = invited->first[v] * (biopsied * odds.hit[0]) +
-                                  invited->again[v] * (biopsied * odds.hit[1]);
-}
-
-/* Invites the men who are due. Each `due` is cleared as it is read, so all are clear again when a
- * policy ends. */
-ALWAYS_INLINE void invite(const Job *job, const Step *step, Work *work, Invited *invited) {
-    const Pathway *pathway = &job->pathway;
-    const int age = step->age, slots = job->types.n_ages + 1;
-    const Odds odds = work->odds[age];
-
-    EACH(v) invited->all[v] = invited->first[v] = invited->again[v] = all(0);
-    for (int level = 0; level < pathway->n_levels; level++) {
-        Tile *due = work->due + level * slots, men, raised;
-        Tile *if_negative = level + 1 < pathway->n_levels ? due + slots
-                            : pathway->loops              ? due
-                                                          : NULL;
-        const Lanes *above = work->above[step->check[level > 0]];
+/* Tests the men who are due and attend. Each `due` is cleared as it is read. */
+ALWAYS_INLINE void test_those_due(const Job *job, const Step *step, Test test, Work *work,
+                                  Results *results) {
+    const int never = job->layout.n_ages, slots = never + 1;
+    for (int level = 0; level < job->n_levels; level++) {
+        const int is_repeat = level_of(job, level)[IS_REPEAT],
+                  next = level_of(job, level)[AFTER_NEGATIVE];
+        const Lanes *above = work->above[step->check[is_repeat]];
+        const double hit = test.odds->hit[is_repeat];
+        Tile *due = work->due + level * slots, men, raised, goes_on;
         EACH(v) {
-            invited->all[v] += men[v] = due[age][v];
-            due[age][v] = all(0);
+            take_test(test, v, due[step->age][v], above[v], !level, hit, results);
+            men[v] = due[step->age][v] * test.attends;
+            due[step->age][v] = all(0);
             raised[v] = men[v] * above[v];
+            goes_on[v] = biopsied_of(test, referred_of(test, all(1), above[v]), v);
         }
-        if (level)
-            EACH(v) invited->again[v] += raised[v];
-        else
-            EACH(v) invited->first[v] = raised[v];
-        if (odds.attends < 1) EACH(v) {
-            due[step->after_miss][v] += men[v] * (1 - odds.attends);
-            men[v] *= odds.attends;
-            raised[v] *= odds.attends;
-        }
-        send_on(job->plan.bands + step->first_band, step->n_bands, work->above, men, raised,
-                odds.goes_on, 1 - odds.hit[level > 0], due, if_negative);
+        send_on(job->plan.bands + step->first_band, step->n_bands, work->above, 1 - hit, due,
+                work->due + (next < 0 ? job->n_levels - 1 : next) * slots, next < 0, never, goes_on,
+                men, raised);
     }
 }
 
-/* `counts` has a row for each step. */
-static void screen_by_due_age(const Job *job, const Step *step, const Step *end, Work *work,
-                              double (*counts)[N_EVENTS]) {
-    EACH(v) work->due[step->age][v] = all(job->pathway.ever_attends);
-    for (; step < end; step++, counts++) {
-        Invited invited;
-        invite(job, step, work, &invited);
-        if (step->age >= work->first_counted) note_events(step->age, &invited, work, *counts);
-    }
-}
-
-/* The same, for when everyone is due at every step and has one of two levels. */
-static void screen_in_step(const Job *job, const Step *step, const Step *end, Work *work,
-                           double (*counts)[N_EVENTS]) {
-    const int returns = job->pathway.n_levels > 1, loops = job->pathway.loops;
-    const int first_counted = work->first_counted;
-    const Tile *above = work->above;
-    Tile fresh, biopsied = {0};
-
-    EACH(v) fresh[v] = all(job->pathway.ever_attends);
-    for (; step < end; step++, counts++) {
-        const Odds *odds = work->odds + step->age;
-        const double goes_on = odds->attends * odds->goes_on;
-        const double stays = returns ? goes_on * (1 - odds->hit[0]) : 0;
-        const double leaves = loops ? goes_on * odds->hit[1] : goes_on;
-        Invited invited;
-        EACH(v) {
-            invited.all[v] = fresh[v] + biopsied[v];
-            invited.first[v] = fresh[v] * above[step->check[0]][v];
-            invited.again[v] = biopsied[v] * above[step->check[1]][v];
-            fresh[v] -= invited.first[v] * goes_on;
-            biopsied[v] += invited.first[v] * stays - invited.again[v] * leaves;
+/* Usual care reaches the men who are due later, or never, and leaves them due then. */
+ALWAYS_INLINE void test_the_others(const Job *job, const Step *step, Test test, Work *work,
+                                   Results *results) {
+    const int never = job->layout.n_ages, slots = never + 1;
+    const Lanes *above = work->above[step->usual_check];
+    const double hit = test.odds->hit[0];
+    Tile chance;
+    EACH(v) chance[v] = biopsied_of(test, referred_of(test, above[v] * test.attends, above[v]), v);
+    for (int level = job->n_levels - 1; level >= 0; level--) { /* lest a man be tested twice */
+        Tile *due = work->due + level * slots, men = {0};
+        Tile *if_negative = work->due + level_of(job, level)[AFTER_USUAL_NEGATIVE] * slots;
+        for (int age = step->age + 1; age <= step->last_due + 1; age++) EACH(v) {
+            const int slot = age > step->last_due ? never : age;
+            const Lanes biopsied = due[slot][v] * chance[v];
+            men[v] += due[slot][v];
+            due[slot][v] -= biopsied;
+            if_negative[slot][v] += biopsied * (1 - hit);
         }
-        if (step->age >= first_counted) note_events(step->age, &invited, work, *counts);
+        EACH(v) take_test(test, v, men[v], above[v], !level, hit, results);
     }
 }
 
-/* Returns the first step that counts the tile's men; `end` if there is none. */
-ALWAYS_INLINE const Step *screen(const Job *job, const Step *step, const Step *end, Work *work) {
+static void screen_by_due_age(const Job *job, int policy, int uses, const Tile start, Work *work) {
+    const Plan *plan = &job->plan;
+    const int slots = job->layout.n_ages + 1, adds = job->screening.n_ways > 1;
+    for (int level = 0; level < job->n_levels; level++)
+        EACH(v) work->due[(level + 1) * slots - 1][v] = all(0);
+    EACH(v) work->due[plan->first_due[policy]][v] = start[v];
+    for (int number = plan->first_step[policy]; number < plan->first_step[policy + 1]; number++) {
+        const Step *step = plan->steps + number;
+        const Test test = test_at(job, work, PROGRAMME, step->age);
+        if (step->n_bands && test.attends < 1)
+            for (Tile *due = work->due; due < work->due + job->n_levels * slots; due += slots)
+                EACH(v) due[step->after_miss][v] += due[step->age][v] * (1 - test.attends);
+        if (uses && step->has_usual_care) {
+            const Test usual = usual_test(job, work, step);
+            Results results;
+            clear(&results);
+            test_the_others(job, step, usual, work, &results);
+            note(usual, step, &results, adds, work);
+        }
+        if (step->n_bands) {
+            Results results;
+            clear(&results);
+            test_those_due(job, step, test, work, &results);
+            note(test, step, &results, adds, work);
+        }
+    }
+}
+
+/* Men of the two levels, when everyone is due at every invitation. */
+typedef struct {
+    Tile fresh, other;
+} InStep;
+
+/* Tests the men as they were `before`. Called with constants for `way` and
+ * `is_counted`. */
+ALWAYS_INLINE void test_in_step(const Job *job, const Step *step, const int way,
+                                const int is_counted, Test test, int adds, const InStep *before,
+                                InStep *men, Work *work) {
+    const int32_t *later = level_of(job, job->n_levels - 1);
+    const int next = level_of(job, 0)[way ? AFTER_USUAL_NEGATIVE : AFTER_NEGATIVE];
+    const int is_repeat = !way && later[IS_REPEAT];
+    const Lanes *high = work->above[way ? step->usual_check : step->check[0]];
+    const Lanes *higher = work->above[way ? step->usual_check : step->check[is_repeat]];
+    const double hit[2] = {test.odds->hit[0], test.odds->hit[is_repeat]};
+    const double leave[2] = {next ? 1 : hit[0], later[AFTER_NEGATIVE] < 0 ? 1 : hit[1]};
+    const double move_up = next == 1 ? 1 - hit[0] : 0;
+    Results results;
+
+    clear(&results);
+    EACH(v) {
+        const Lanes once = take_test(test, v, before->fresh[v], high[v], 1, hit[0], &results);
+        const Lanes again = take_test(test, v, before->other[v], higher[v], 0, hit[1], &results);
+        men->fresh[v] -= once * leave[0];
+        men->other[v] += once * move_up - again * leave[1];
+    }
+    if (is_counted) note(test, step, &results, adds, work);
+}
+
+static void screen_in_step(const Job *job, const Step *step, const Step *end, int uses,
+                           const Tile start, Work *work) {
+    InStep men;
+    EACH(v) men.fresh[v] = start[v], men.other[v] = all(0);
+    if (job->screening.n_ways == 1 && !job->screening.ways[PROGRAMME].confirms) {
+        for (; step < end; step++) {
+            Test test = test_at(job, work, PROGRAMME, step->age);
+            test.confirms = 0;
+            if (step->age < work->first_counted)
+                test_in_step(job, step, PROGRAMME, 0, test, 0, &men, &men, work);
+            else
+                test_in_step(job, step, PROGRAMME, 1, test, 0, &men, &men, work);
+        }
+        return;
+    }
+    for (; step < end; step++) {
+        const InStep before = men;
+        const Test test = test_at(job, work, PROGRAMME, step->age);
+        if (step->n_bands)
+            test_in_step(job, step, PROGRAMME, 1, test, job->screening.n_ways > 1, &before, &men,
+                         work);
+        if (!uses || !step->has_usual_care) continue;
+        Test usual = usual_test(job, work, step);
+        if (step->n_bands) usual.attends *= 1 - test.attends;
+        test_in_step(job, step, USUAL_CARE, 1, usual, 1, &before, &men, work);
+    }
+}
+
+static inline int goes_in_step(const Job *job) {
+    const int nobody_leaves = level_of(job, job->n_levels - 1)[AFTER_NEGATIVE] >= 0;
+    return job->plan.all_fixed && job->n_levels <= 2 && !job->screening.wait &&
+           (job->screening.n_ways == 1 || nobody_leaves);
+}
+
+/* Returns the first step that counts the tile's men; the policy's end if there is none. */
+static const Step *screen(const Job *job, int policy, Work *work) {
+    const Step *step = job->plan.steps + job->plan.first_step[policy];
+    const Step *end = job->plan.steps + job->plan.first_step[policy + 1];
+    const int adds = job->screening.n_ways > 1;
     if (step == end || end[-1].age < work->first_counted) return end;
-    const int in_step = job->plan.all_fixed && job->pathway.n_levels <= 2 && !job->pathway.wait;
-    double (*counts)[N_EVENTS] = work->counts + (step - job->plan.steps);
-    (in_step ? screen_in_step : screen_by_due_age)(job, step, end, work, counts);
     while (step->age < work->first_counted) step++;
+    for (int entry = 0; adds && entry < job->layout.n_entries; entry++)
+        for (const Step *own = step; own < end; own++)
+            EACH(v) work->found[entry][own->age][v] = all(0);
+    for (int uses = 0; uses <= adds; uses++) {
+        Tile start;
+        if (adds && !job->invited[uses]) continue;
+        EACH(v) start[v] = work->at_entry[uses][v] * job->invited[uses];
+        if (!goes_in_step(job))
+            screen_by_due_age(job, policy, uses, start, work);
+        else
+            screen_in_step(job, job->plan.steps + job->plan.first_step[policy], end, uses, start,
+                           work);
+    }
     return step;
 }

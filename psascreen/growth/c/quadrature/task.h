@@ -1,7 +1,12 @@
 /* Takes some of the tiles through a job. The file that includes this sets VECTOR_BYTES. */
 #include "tiles.h"
+#include "work.h"
 
-#include "history.h"
+#include "course.h"
+#include "tally.h"
+#include "test.h"
+#include "worths.h"
+
 #include "memoryless.h"
 #include "screening.h"
 
@@ -9,12 +14,12 @@
 
 /* Values `width` measures in one pass over the steps, which reads `found` once for them all. */
 ALWAYS_INLINE void score_together(const Job *job, const Step *step, const Step *end,
-                                  const Work *work, const int *measures, int width,
+                                  const Work *work, int entry, const int *measures, int width,
                                   double *scores) {
-    const Tile *worths[TOGETHER], *found = work->found;
+    const Tile *worths[TOGETHER], *found = work->found[entry];
     Tile total[TOGETHER];
     UNROLLED for (int m = 0; m < width; m++) {
-        worths[m] = detection_worths(job, work, measures[m]);
+        worths[m] = detection_worths(job, work, measures[m], entry);
         EACH(v) total[m][v] = all(0);
     }
     for (; step < end; step++) EACH(v) {
@@ -32,101 +37,147 @@ static void score_policies(const Job *job, Work *work, double *scores) {
 
     for (int policy = 0; policy < plan->n_policies; policy++, scores += job->worths.n_measures) {
         const Step *end = plan->steps + plan->first_step[policy + 1];
-        const Step *step = screen(job, plan->steps + plan->first_step[policy], end, work);
-        if (step == end) continue;
-        int done = 0;
-        for (; done + TOGETHER <= n; done += TOGETHER)
-            score_together(job, step, end, work, measures + done, TOGETHER, scores);
-        if (n - done == 2) score_together(job, step, end, work, measures + done, 2, scores);
-        if (n - done == 1) score_together(job, step, end, work, measures + done, 1, scores);
+        const Step *step = screen(job, policy, work);
+        for (int entry = 0; step < end && entry < job->layout.n_entries; entry++) {
+            int done = 0;
+            for (; done + TOGETHER <= n; done += TOGETHER)
+                score_together(job, step, end, work, entry, measures + done, TOGETHER, scores);
+            if (n - done == 2)
+                score_together(job, step, end, work, entry, measures + done, 2, scores);
+            if (n - done == 1)
+                score_together(job, step, end, work, entry, measures + done, 1, scores);
+        }
     }
 }
 
 /* Events are worth the same in every tile, so they are valued once, after the last. */
 static void value_counts(const Job *job, const Work *work, double *scores) {
     const Plan *plan = &job->plan;
-    const int n = job->types.n_ages, n_measures = job->worths.n_measures;
-    for (int row = 0; row < n_measures * N_EVENTS; row++) {
-        const double *worth = job->worths.events + row * n;
+    const int n = job->layout.n_ages, n_events = job->layout.n_events;
+    const int n_measures = job->worths.n_measures;
+    for (int row = 0; row < n_measures * n_events; row++) {
+        const double *worth = job->worths.events + row * n, *counts = work->counts + row % n_events;
         int age = 0;
         while (age < n && worth[age] == 0) age++;
         for (int policy = 0; age < n && policy < plan->n_policies; policy++) {
             double total = 0;
             for (int step = plan->first_step[policy]; step < plan->first_step[policy + 1]; step++)
-                total += work->counts[step][row % N_EVENTS] * worth[plan->steps[step].age];
-            scores[policy * n_measures + row / N_EVENTS] += total;
+                total += counts[step * n_events] * worth[plan->steps[step].age];
+            scores[policy * n_measures + row / n_events] += total;
         }
     }
 }
 
 static void lay_out(const Job *job, double *space, Work *work) {
-    const size_t slots = job->types.n_ages + 1;
+    const size_t slots = job->layout.n_ages + 1;
+    const size_t n_tables = job->worths.n_measures * job->layout.n_entries;
+    work->stage = work->stage_slots + job->types.entry;
     work->due = (Tile *)space;
-    work->found = work->due + slots * job->pathway.n_levels;
-    work->course = (Year *)(work->found + slots);
-    work->stakes = (Tile(*)[2])(work->course + slots);
+    for (int route = 0; route < 3; route++)
+        work->found[route] = work->due + slots * (job->n_levels + route);
+    work->advanced = work->found[2] + slots;
+    work->log_psa = work->advanced + slots;
+    work->course = (Year *)(work->log_psa + slots) + job->types.entry;
+    work->stakes = (Stakes *)(work->course + slots);
     work->facts = (Tile *)(work->stakes + slots);
-    work->table = work->facts + slots * job->types.n_facts;
-    work->measures = (int *)(work->table + slots * (1 + job->worths.n_measures));
-    work->above = (Tile *)work->measures + job->worths.n_measures;
-    work->counts = (double(*)[N_EVENTS])(work->above + 2 * job->plan.n_checks);
+    work->table = work->facts + slots * job->layout.n_facts;
+    work->measures = (int *)(work->table + slots * (1 + n_tables));
+    work->above = (Tile *)work->measures + n_tables;
+    work->counts = (double *)(work->above + 2 * job->plan.n_checks);
+    EACH(v) work->in_cohort[v] = work->at_entry[0][v] = all(1);
 }
 
 static void take_up(const Job *job, int tile, Work *work) {
     const Types *types = &job->types;
-    const int n = types->n_ages;
-    work->onset = types->onset[tile];
-    work->grade = types->grade[tile];
-    work->first_counted = work->onset < 0 || work->onset == n ? 0 : work->onset + 1;
-    work->traits = (const Tile *)types->traits + (size_t)tile * N_TRAITS;
-    if (job->stored)
-        work->table = (Tile *)job->stored + (size_t)tile * n * (1 + job->worths.n_measures);
-    for (int age = 0; age < n; age++) {
-        const double *response = job->pathway.responses + 2 * age;
-        const double *own =
-            job->pathway.chances + (age > work->onset) * (1 + work->grade) * N_CHANCES;
-        work->odds[age] = (Odds){
-            response[0], response[1] * own[SECOND_POSITIVE], {own[FIRST_HIT], own[REPEAT_HIT]}};
+    const int n = job->layout.n_ages;
+    work->begins = types->begins + tile * types->n_stages;
+    work->grades = types->grades + tile * types->n_stages;
+    work->traits = (const Tile *)types->traits + (size_t)tile * types->n_traits;
+    memset(work->stage_slots, 0, sizeof work->stage_slots);
+    for (work->n_stages = 0; work->n_stages < types->n_stages; work->n_stages++) {
+        const int begins = work->begins[work->n_stages];
+        if (begins == n) break;
+        memset(work->stage + begins + 1, 1 + work->n_stages, n - begins);
     }
+    work->first_counted = work->begins[0] < 0 || !work->n_stages ? 0 : work->begins[0] + 1;
+    find_odds(job, work);
 }
 
 static void trace(const Job *job, int tile, Work *work) {
     trace_course(job, tile, work);
     if (job->left_alone) add_left_alone(job, tile, work);
-    if (work->onset == job->types.n_ages) return;
+    if (!work->n_stages || work->first_counted >= job->plan.end_age) return;
     find_facts(job, work);
+    for (int age = work->first_counted; age <= job->layout.n_ages; age++)
+        work->lines[age] = (int32_t)line_of(&job->layout, grade_at(work, age), age);
     for (int measure = 0; measure < job->worths.n_measures; measure++)
         if (finds_count(job, work, measure)) value_detections(job, measure, work);
+}
+
+/* For one man who is tested. The checks are all of one age. */
+static void tabulate_tests(const Job *job, int tile, Work *work) {
+    const int age = job->plan.checks[0].age;
+    const Test test = test_at(job, work, job->way, age);
+    Tile *out = (Tile *)job->stored + (size_t)tile * job->plan.n_checks * 2, one, above;
+    Stakes stakes;
+    EACH(v) one[v] = all(1);
+    find_log_psa(work, age, work->log_psa[age]);
+    find_stakes(test, one, job->worths.events + age, job->layout.n_ages, &stakes);
+    for (int number = 0; number < job->plan.n_checks; number++, out += 2) {
+        run_check(job, work, job->plan.checks[number], above);
+        EACH(v) {
+            out[0][v] = worth_of_test(test, &stakes, v, above[v]);
+            out[1][v] = biopsied_of(test, referred_of(test, above[v], above[v]), v);
+        }
+    }
+}
+
+static void run_tile(const Job *job, int tile, Work *work, double *scores, Tally tally) {
+    const Plan *plan = &job->plan;
+    const size_t n_tables = 1 + job->worths.n_measures * job->layout.n_entries;
+    if (job->stored) work->table = (Tile *)job->stored + tile * n_tables * job->layout.n_ages;
+    if (job->screening.n_ways > 1) test_before_entry(job, work);
+    if (job->kind != SCORE || !job->stored) trace(job, tile, work);
+    if (job->kind == STORE || work->first_counted >= plan->end_age) return;
+
+    const int from = is_memoryless(job) && plan->all_fixed ? work->first_counted : plan->first_age;
+    for (int age = from; age < plan->end_age; age++)
+        if (plan->is_tested[age]) find_log_psa(work, age, work->log_psa[age]);
+    if (is_memoryless(job)) {
+        find_all_stakes(job, work);
+        (plan->all_fixed ? score_fixed : score_adaptive)(job, work, scores);
+        return;
+    }
+    for (int number = 0; number < plan->n_checks; number++)
+        run_check(job, work, plan->checks[number], work->above[number]);
+    if (job->kind == SCORE) {
+        score_policies(job, work, scores);
+        return;
+    }
+    screen(job, 0, work);
+    if (work->n_stages) tally_detections(job, work, tally.ledger);
 }
 
 static void run_task(const Job *job, int first, int stride, double *space, double *scores,
                      Tally tally) {
     const Plan *plan = &job->plan;
-    const int n = job->types.n_ages, counts = job->kind != STORE && !is_memoryless(job);
+    const int counts = job->kind == FOLLOW || (job->kind == SCORE && !is_memoryless(job));
     const int n_steps = counts ? plan->first_step[plan->n_policies] : 0;
+    const int n_events = job->layout.n_events;
     Work work;
 
     lay_out(job, space, &work);
-    memset(work.counts, 0, n_steps * sizeof *work.counts);
+    memset(work.counts, 0, n_steps * n_events * sizeof *work.counts);
     for (int tile = first; tile < job->types.n_tiles; tile += stride) {
         take_up(job, tile, &work);
-        if (job->kind != SCORE || !job->stored) trace(job, tile, &work);
-        if (is_memoryless(job)) {
-            find_stakes(job, &work);
-            (plan->all_fixed ? score_fixed : score_adaptive)(job, &work, scores);
-        }
-        if (!n_steps || work.first_counted >= plan->end_age) continue;
-        for (int number = 0; number < plan->n_checks; number++)
-            share_above(job, &work, plan->checks[number], work.above[number]);
-        if (job->kind == SCORE) {
-            score_policies(job, &work, scores);
-            continue;
-        }
-        const Step *end = plan->steps + n_steps, *step = screen(job, plan->steps, end, &work);
-        if (work.onset < n) tally_detections(job, step, end, &work, tally);
+        if (job->kind == TABULATE)
+            tabulate_tests(job, tile, &work);
+        else
+            run_tile(job, tile, &work, scores, tally);
     }
     if (job->kind == SCORE && n_steps) value_counts(job, &work, scores);
     for (int step = 0; job->kind == FOLLOW && step < n_steps; step++)
-        for (int event = 0; event < N_EVENTS; event++)
-            tally.events[event * n + plan->steps[step].age] = work.counts[step][event];
+        for (int event = 0; event < n_events; event++)
+            tally.events[event * job->layout.n_ages + plan->steps[step].age] =
+                work.counts[step * n_events + event];
 }

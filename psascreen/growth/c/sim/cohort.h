@@ -7,33 +7,43 @@
 
 #include "block.h"
 #include "maths.h"
-#include "policies.h"
-#include "rows.h"
+#include "pathway.h"
 
-enum { GROUP, LIFE, CANCER, CARE, FIRST_YEAR }; /* purposes; each age has one of its own */
-enum { SECOND_POSITIVE, FIRST_HIT, REPEAT_HIT, N_CHANCES };
+/* Purposes. Each age has one of its own in each of the three runs of years. */
+enum { GROUP, LIFE, CANCER, CARE, FIRST_YEAR };
+enum { USUAL_YEAR = FIRST_YEAR + AGE_SLOTS, CONFIRMING_YEAR = USUAL_YEAR + AGE_SLOTS };
+enum { HABIT = CONFIRMING_YEAR + AGE_SLOTS, BEFORE_ENTRY };
+#define MOST_LEANINGS (2 * MOST_TESTS)
 
 typedef struct {
-    int n_ages, n_grades, n_treatments, n_years;
+    Layout layout;
+    int n_ages, n_stages;
     int entry, onset_from, onset_to; /* who is in the cohort; onset_to is 0 for any onset or none */
     int32_t group_from, group_to;
 
     float level, level_sd, slope, slope_sd, noise, level_risk;
     float metastasis, presentation, presentation_metastatic;
-    float onset_hazard[AGE_SLOTS];  /* up to and including each age, at a risk of 1 */
-    const double *grade_shares;     /* [onset age][grade], cumulative */
-    const double *growth;           /* [grade][mean, SD] */
-    const double *treatment_shares; /* [grade][treatment], cumulative */
+    float onset_hazard[AGE_SLOTS];   /* up to and including each age, at a risk of 1 */
+    const double *grade_shares;      /* [onset age][grade], cumulative */
+    const double *growth;            /* [grade][mean, SD] */
+    const double *upgrades;          /* [grade][new grade], cumulative */
+    const double *metastasis_ratios; /* [grade] */
     AgeTable other_death;
-    const AgeTable *cancer_death; /* [grade][care]: years from T */
-    double cure;
 
-    double ever_attends, repeat_threshold;
-    const double *responses; /* [age][attends, accepts a biopsy] */
-    const double *chances;   /* [0 for no cancer, or 1 + grade][chance] */
-    int max_biopsies;        /* 0 for no limit */
-    int wait;
-    int all_respond; /* every invitation is attended, and every raised PSA leads to a biopsy */
+    Screening screening;
+    uint64_t
+        leaning_purposes[MOST_LEANINGS]; /* from the tests' names, so that pathways share them */
+    int is_plain; /* every invitation is attended, and a raised PSA leads straight to a biopsy */
+
+    /* [age from entry][grade][treatment], cumulative: after symptoms, and among those that treat.
+     */
+    const double *shares, *active_shares;
+    const double *arm_shares; /* [age from entry][grade][arm], cumulative */
+    const int32_t *arms;      /* the treatments that are surveillance */
+    Care care;
+    const AgeTable *cancer_death; /* [grade][care]: years from T */
+    int32_t cure;     /* as a cut */
+    int tells_grades; /* whether the grade at treatment is counted */
 
     /* [row][AGE_SLOTS]: what a man adds to the objective. UNDIAGNOSED and the last year of each
      * care hold sums over earlier ages, and their tallies count men by their first age out of them.
@@ -42,38 +52,63 @@ typedef struct {
     const double *worth;
     /* When set, lives are not followed, and a detection earns what is expected of it. These count
      * their ages from entry. */
-    const double *screened; /* [grade][stage when found][age when found][T] */
-    const double *ends;     /* [grade][age][spreads, presents localised, presents spread, unused] */
+    const double *ledger, *alive;
 } Cohort;
 
+/* Every field is BLOCK numbers of 32 bits, or several such rows. */
 typedef struct {
-    float level[BLOCK], slope[BLOCK], growth[BLOCK];
-    int32_t onset[BLOCK], grade[BLOCK], spread[BLOCK], presents[BLOCK], other_death[BLOCK];
+    float level[BLOCK], slope[BLOCK];
+    int32_t spread[BLOCK], presents[BLOCK], other_death[BLOCK];
+    int32_t habit[BLOCK]; /* a draw, which says if he ever attends, and if he ever has usual care */
+    struct {
+        int32_t begins[BLOCK], grade[BLOCK]; /* he has the grade from the age after */
+        float growth[BLOCK];
+    } stage[MOST_STAGES];
+    float leanings[MOST_LEANINGS][BLOCK];
 } Lives;
 
-/* What a man would do if invited at some age. */
-enum { ATTENDS = 1, GOES_ON = 2 };
+/* A man's chances once he is referred, in one state. */
+typedef struct {
+    float passes[MOST_TESTS + 1][BLOCK]; /* the first 0, 1, ... tests of the chain */
+    float hit[2][BLOCK];                 /* that a first biopsy finds his cancer, and a later one */
+} Chances;
+
+/* How a test at some age would go, as bits. In usual care, which has no repeat biopsies, that bit
+ * says if he would still be tested when a programme displaces it. */
+enum { COMES = 1, FINDS_FIRST = 2, FINDS_AGAIN = 4, GOES_ON = 8, PASSES_ONE = 16 };
+enum { STILL_COMES = FINDS_AGAIN };
 
 typedef struct {
-    double base[BLOCK], gain[BLOCK];
+    float reading[BLOCK], second_reading[BLOCK]; /* log PSA */
+    int8_t response[2][BLOCK];                   /* [way]; not drawn if the cohort is plain */
+} Year;
+
+/* Draws for what follows a diagnosis. The last three are made only if a model needs them. */
+enum { TREATMENT, SURVIVAL, CURE, GRADING, WATCHING, SWITCHING, N_FATES };
+
+/* Care for the rest of a life. */
+typedef struct {
+    int care, grade, fatal_at; /* the last is the age of his cancer death, or never */
+} Ending;
+
+typedef struct {
+    Ending after_symptoms[BLOCK]; /* of the men who live to present */
+    double base[BLOCK], gain[BLOCK], compared[BLOCK];
     Lives lives, candidates;
-    int32_t member[BLOCK];
-    int8_t onset[BLOCK], invited_until[BLOCK];
-    int32_t treatment_draw[BLOCK], death_draw[BLOCK], cure_draw[BLOCK];
-    /* Once he has cancer: */
-    float second_positive[BLOCK];
-    int8_t first_finds[BLOCK];   /* all ones if his first biopsy would find it */
-    int8_t repeat_misses[BLOCK]; /* how many repeat biopsies would not */
-    struct {
-        float reading[BLOCK];   /* log PSA */
-        int8_t response[BLOCK]; /* not drawn if everyone responds */
-    } year[]; /* for each age from entry */
+    int32_t member[BLOCK], fate[N_FATES][BLOCK];
+    int8_t onset[BLOCK], tested_until[2][BLOCK]; /* [way] */
+    /* If his grade never changes, the luck of his programme's biopsies is drawn once: */
+    int8_t first_finds[BLOCK];           /* all ones if his first biopsy would find it */
+    int8_t repeat_misses[BLOCK];         /* how many repeat biopsies would not */
+    Chances chances[2][1 + MOST_STAGES]; /* [way][0 without cancer, or 1 + stage] */
+    Year before_entry, year[];           /* for each age from entry */
 } Workspace;
 
 typedef struct {
     Policies policies;
-    char is_tested[AGE_SLOTS]; /* from entry */
-    float limits[];            /* [policy][age][first, repeat, then each band's edge], as logs */
+    char is_tested[AGE_SLOTS];     /* from entry, by a policy */
+    float usual_limits[AGE_SLOTS]; /* from the start, as logs */
+    float limits[]; /* [policy][age][first, repeat, then each band's edge], as logs */
 } Schedule;
 
 static inline size_t limits_at(const Policies *policies, int64_t policy, int age) {
@@ -84,14 +119,19 @@ static inline size_t schedule_size(const Policies *policies) {
     return sizeof(Schedule) + limits_at(policies, policies->size, 0) * sizeof(float);
 }
 
-static inline size_t workspace_size(int n_ages) {
-    return sizeof(Workspace) + n_ages * sizeof(((Workspace *)0)->year[0]);
+/* After the years comes room for the tallies of usual care alone. */
+static inline size_t workspace_size(const Cohort *cohort) {
+    const size_t n_rows = cohort->screening.n_ways > 1 ? cohort->layout.n_rows : 0;
+    return sizeof(Workspace) + cohort->layout.n_ages * sizeof(Year) +
+           n_rows * AGE_SLOTS * sizeof(int64_t);
 }
 
 static inline void plan_schedule(const Cohort *cohort, const Policies *policies,
                                  Schedule *schedule) {
     schedule->policies = *policies;
     memset(schedule->is_tested, 0, sizeof schedule->is_tested);
+    for (int age = 0; age < cohort->n_ages; age++)
+        schedule->usual_limits[age] = (float)log_threshold(cohort->screening.usual_thresholds[age]);
     for (int64_t policy = 0; policy < policies->size; policy++)
         for (int age = 0; age < policies->n_ages; age++) {
             const double threshold = threshold_of(policies, policy, age);
@@ -99,7 +139,7 @@ static inline void plan_schedule(const Cohort *cohort, const Policies *policies,
             if (threshold == INFINITY) continue;
             schedule->is_tested[age] = 1;
             limits[0] = (float)log_threshold(threshold);
-            limits[1] = (float)log_threshold(fmax(threshold, cohort->repeat_threshold));
+            limits[1] = (float)log_threshold(fmax(threshold, cohort->screening.repeat_threshold));
             for (int band = 1; band < policies->n_bands; band++)
                 limits[2 + band] = (float)log_edge(edge_of(policies, policy, age, band));
         }

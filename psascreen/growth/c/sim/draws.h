@@ -2,7 +2,10 @@
  * compiler vectorises them. Errors are near 1e-7. The file that includes this sets VECTOR_BYTES. */
 #include "block_steps.h"
 
+#define NEVER_INLINE __attribute__((noinline))
 #define EACH_MAN(i) for (int i = 0; i < BLOCK; i++)
+
+ALWAYS_INLINE int32_t least(int32_t a, int32_t b) { return a < b ? a : b; }
 
 typedef union {
     float value;
@@ -53,6 +56,36 @@ ALWAYS_INLINE float exponential_from(int32_t draw) {
 /* Strictly between 0 and 1. */
 ALWAYS_INLINE float uniform_from(int32_t draw) { return ((float)(draw >> 8) + 0.5f) * 0x1p-23f; }
 
+ALWAYS_INLINE float normal_cdf_single(float x) {
+    const float z = clamped(fabsf(x), 0, 10);
+    float power = NORMAL_TAIL_ROOT(z, float);
+    UNROLLED for (int squarings = 0; squarings < 4; squarings++) power *= power;
+    const float tail = either(z < 10, 0.5f / power, 0);
+    return either(x < 0, tail, 1 - tail);
+}
+
+/* In place. The series cancel too much for single precision. */
+static inline void to_normal_quantiles(float *restrict p) {
+    EACH_MAN(i) {
+        const float tail = either(p[i] < 0.5f, p[i], 1 - p[i]);
+        const double q = p[i] - 0.5f, r = q * q, s = sqrtf(-2 * log_single(tail));
+        const float outer = (float)TAIL_QUANTILE(s);
+        p[i] = either(tail < (float)QUANTILE_TAIL, either(p[i] < 0.5f, outer, -outer),
+                      (float)CENTRAL_QUANTILE(q, r));
+    }
+}
+
+/* Each man's value of a table that has one for each grade, `stride` apart. */
+ALWAYS_INLINE void look_up(const double *table, int stride, int n_grades,
+                           const int32_t *restrict grades, float *restrict out) {
+    EACH_MAN(i) out[i] = (float)table[0];
+    for (int grade = 1; grade < n_grades; grade++) {
+        const float own = (float)table[grade * stride];
+        if (own != (float)table[(grade - 1) * stride])
+            EACH_MAN(i) out[i] = either(grades[i] >= grade, own, out[i]);
+    }
+}
+
 static inline void fill_exponentials(Stream *stream, float *restrict out) {
     int32_t draw[BLOCK];
     plain_fill_draws(stream, draw);
@@ -92,7 +125,8 @@ static void years_until(const float *restrict dose, float rate, const float *res
     EACH_MAN(i) {
         const float log_1_plus_x =
             either(fabsf(x[i]) < 0.25f, small_log(x[i] / (2 + x[i])), log_single(1 + x[i]));
-        const float time = either((rate > 0) & (x[i] > -1), log_1_plus_x / rise[i], AGE_SLOTS);
+        const float time =
+            either((rate * psa[i] > 0) & (x[i] > -1), log_1_plus_x / rise[i], AGE_SLOTS);
         years[i] = (int32_t)clamped(time, 0, AGE_SLOTS);
     }
 }

@@ -1,8 +1,5 @@
-/* Draws a block of men: their unscreened lives, their PSA, and how they would respond to
- * screening. None of it depends on the policy, so all policies share it. */
+/* Draws a block of men's unscreened lives. None of it depends on the policy, so all share it. */
 #include "draws.h"
-
-ALWAYS_INLINE int32_t least(int32_t a, int32_t b) { return a < b ? a : b; }
 
 static void draw_onsets(const Cohort *restrict cohort, Stream *stream, Lives *restrict lives) {
     float z[BLOCK], dose[BLOCK];
@@ -18,175 +15,153 @@ static void draw_onsets(const Cohort *restrict cohort, Stream *stream, Lives *re
         int32_t spared[32] = {0};
         for (int age = 0; age < cohort->n_ages; age++)
             for (int i = 0; i < 32; i++) spared[i] += cohort->onset_hazard[age] <= dose[first + i];
-        memcpy(lives->onset + first, spared, sizeof spared);
+        memcpy(lives->stage[0].begins + first, spared, sizeof spared);
     }
 }
 
-static void draw_growth(const Cohort *cohort, Stream *stream, Lives *lives) {
-    const int last = cohort->n_ages - 1, n_grades = cohort->n_grades;
-    int32_t draw[BLOCK], waiting[BLOCK];
-    float normals[BLOCK];
-    int n = BLOCK;
-
+static void draw_first_grades(const Cohort *cohort, Stream *stream, Lives *lives) {
+    const int last = cohort->n_ages - 1, n_grades = cohort->layout.n_grades;
+    const int32_t *restrict onset = lives->stage[0].begins;
+    int32_t draw[BLOCK], *restrict own = lives->stage[0].grade;
     plain_fill_draws(stream, draw);
-    EACH_MAN(i) lives->grade[i] = 0, waiting[i] = i;
+    EACH_MAN(i) own[i] = 0;
     for (int grade = 0; grade + 1 < n_grades; grade++)
         EACH_MAN(i)
-            lives->grade[i] +=
-                draw[i] * 0x1p-31 >=
-                cohort->grade_shares[least(lives->onset[i], last) * n_grades + grade];
-    /* Those whose growth comes out below zero draw again. */
-    for (int used = BLOCK; n;) {
+            own[i] +=
+                draw[i] * 0x1p-31 >= cohort->grade_shares[least(onset[i], last) * n_grades + grade];
+}
+
+/* With one grade for life. Those whose growth comes out below zero draw again. */
+static void draw_growth(const Cohort *cohort, Stream *stream, Lives *lives) {
+    int32_t waiting[BLOCK];
+    float normals[BLOCK];
+    EACH_MAN(i) waiting[i] = i;
+    for (int used = BLOCK, n = BLOCK; n;) {
         int left = 0;
         if (used + n > BLOCK) fill_normals(stream, normals), used = 0;
         for (int k = 0; k < n; k++) {
             const int i = waiting[k];
-            const double *growth = cohort->growth + 2 * lives->grade[i];
-            lives->growth[i] = (float)(growth[0] + growth[1] * normals[used++]);
+            const double *growth = cohort->growth + 2 * lives->stage[0].grade[i];
+            lives->stage[0].growth[i] = (float)(growth[0] + growth[1] * normals[used++]);
             waiting[left] = i;
-            left += lives->growth[i] < 0;
+            left += lives->stage[0].growth[i] < 0;
         }
         n = left;
     }
 }
 
-static void draw_courses(const Cohort *restrict cohort, Stream *stream, Lives *restrict lives) {
-    const int never = cohort->n_ages;
-    float dose[3][BLOCK], rise[BLOCK], log_psa[BLOCK], psa[BLOCK];
+static void draw_next_stage(const Cohort *cohort, Stream *stream, int stage,
+                            Lives *restrict lives) {
+    const int n_grades = cohort->layout.n_grades, never = cohort->n_ages;
+    float dose[BLOCK];
+    int32_t draw[BLOCK];
+    fill_exponentials(stream, dose);
+    plain_fill_draws(stream, draw);
+    EACH_MAN(i)
+        lives->stage[stage].begins[i] = never,
+        lives->stage[stage].grade[i] = lives->stage[stage - 1].grade[i];
+    for (int from = 0; from < n_grades; from++) {
+        const double *upgrades = cohort->upgrades + from * n_grades,
+                     chance = upgrades[n_grades - 1];
+        if (!chance) continue;
+        const float years_per_dose = (float)(1 / (1e-20 - plain_log(fmax(1 - chance, 0))));
+        EACH_MAN(i) {
+            const int32_t years = (int32_t)clamped(dose[i] * years_per_dose, 0, AGE_SLOTS);
+            const int32_t begins = least(lives->stage[stage - 1].begins[i] + 1 + years, never);
+            lives->stage[stage].begins[i] +=
+                (lives->stage[stage - 1].grade[i] == from) * (begins - never);
+        }
+        for (int passed = from; passed + 1 < n_grades; passed++) {
+            const int32_t cut = cut_for(upgrades[passed] / chance);
+            EACH_MAN(i)
+                lives->stage[stage].grade[i] +=
+                    (lives->stage[stage - 1].grade[i] == from) & (draw[i] > cut);
+        }
+    }
+}
+
+/* Each man keeps one quantile of growth, counted from the top. */
+static void draw_stages(const Cohort *cohort, Stream *stream, Lives *restrict lives) {
+    const int n_grades = cohort->layout.n_grades;
+    float mean[BLOCK], sd[BLOCK], z[BLOCK];
+    int32_t quantile[BLOCK];
+    plain_fill_draws(stream, quantile);
+    for (int stage = 0; stage < cohort->n_stages; stage++) {
+        if (stage) draw_next_stage(cohort, stream, stage, lives);
+        look_up(cohort->growth, 2, n_grades, lives->stage[stage].grade, mean);
+        look_up(cohort->growth + 1, 2, n_grades, lives->stage[stage].grade, sd);
+        EACH_MAN(i)
+            z[i] = uniform_from(quantile[i]) * normal_cdf_single(mean[i] / (sd[i] + 1e-20f));
+        to_normal_quantiles(z);
+        EACH_MAN(i) lives->stage[stage].growth[i] = clamped(mean[i] - sd[i] * z[i], 0, 1e30f);
+    }
+}
+
+/* What a cancer does within one stage. Hazards have no memory, so each stage draws afresh.
+ * `log_psa` is that of the middle of his first year in it. */
+static void draw_course(const Cohort *restrict cohort, Stream *stream, int stage,
+                        float *restrict log_psa, Lives *restrict lives) {
+    const int never = cohort->n_ages, is_last = stage + 1 == cohort->n_stages;
+    const int32_t *begins = lives->stage[stage].begins,
+                  *next = lives->stage[stage + !is_last].begins;
+    float dose[3][BLOCK], rise[BLOCK], psa[BLOCK], spreading[BLOCK];
     int32_t to_spread[BLOCK], to_symptoms[BLOCK], after_spread[BLOCK];
 
     for (int event = 0; event < 3; event++) fill_exponentials(stream, dose[event]);
-    EACH_MAN(i) { /* PSA is that of the middle of his first year with cancer */
-        rise[i] = lives->slope[i] + lives->growth[i];
-        log_psa[i] =
-            lives->level[i] + lives->slope[i] * ((float)lives->onset[i] + 1.5f) + lives->growth[i];
+    look_up(cohort->metastasis_ratios, 1, cohort->layout.n_grades, lives->stage[stage].grade,
+            spreading);
+    EACH_MAN(i) {
+        rise[i] = lives->slope[i] + lives->stage[stage].growth[i];
         psa[i] = exp_single(log_psa[i]);
+        spreading[i] *= psa[i];
     }
-    years_until(dose[0], cohort->metastasis, psa, rise, to_spread);
+    years_until(dose[0], cohort->metastasis, spreading, rise, to_spread);
     years_until(dose[1], cohort->presentation, psa, rise, to_symptoms);
-    EACH_MAN(i) psa[i] = exp_single(log_psa[i] + rise[i] * (float)to_spread[i]);
+    EACH_MAN(i) {
+        to_spread[i] *= lives->spread[i] == never;
+        psa[i] = exp_single(log_psa[i] + rise[i] * (float)to_spread[i]);
+    }
     years_until(dose[2], cohort->presentation_metastatic, psa, rise, after_spread);
     EACH_MAN(i) {
-        const int32_t first = lives->onset[i] + 1, spreads = to_spread[i] <= to_symptoms[i];
-        const int32_t if_spread = to_spread[i] + after_spread[i];
-        lives->spread[i] = least(first + to_spread[i] + !spreads * never, never);
-        lives->presents[i] = least(first + 1 + (spreads ? if_spread : to_symptoms[i]), never);
+        const int32_t first = begins[i] + 1, last = is_last ? never : next[i];
+        const int32_t spreads = to_spread[i] <= to_symptoms[i], spread = first + to_spread[i];
+        const int32_t symptoms = spreads ? spread + after_spread[i] : first + to_symptoms[i];
+        const int32_t counts = spreads & (spread <= last) & (lives->presents[i] == never);
+        lives->spread[i] = least(lives->spread[i], spread + !counts * never);
+        lives->presents[i] = least(lives->presents[i], symptoms + 1 + (symptoms > last) * never);
     }
+    if (!is_last) EACH_MAN(i)
+        log_psa[i] += rise[i] * (float)(next[i] - begins[i] - 1) + lives->slope[i] +
+                      lives->stage[stage + 1].growth[i];
 }
 
-static void draw_candidates(const Cohort *cohort, Stream *life, Stream *cancer, Lives *lives) {
+/* The streams that go on from one block of candidates to the next. */
+typedef struct {
+    Stream life, cancer, habit, before_entry, leanings[MOST_LEANINGS];
+} Sources;
+
+static void draw_candidates(const Cohort *cohort, Sources *from, Lives *restrict lives) {
+    float log_psa[BLOCK];
     int32_t draw[BLOCK];
-    draw_onsets(cohort, life, lives);
-    plain_fill_draws(life, draw);
+    draw_onsets(cohort, &from->life, lives);
+    plain_fill_draws(&from->life, draw);
     EACH_MAN(i) lives->other_death[i] = age_of(&cohort->other_death, draw[i]);
-    draw_growth(cohort, cancer, lives);
-    draw_courses(cohort, life, lives);
-}
-
-static inline int is_in_cohort(const Cohort *cohort, const Lives *lives, int i) {
-    const int onset = lives->onset[i];
-    return lives->presents[i] > cohort->entry &&
-           (!cohort->onset_to || (cohort->onset_from <= onset && onset < cohort->onset_to &&
-                                  onset < lives->other_death[i]));
-}
-
-static void draw_lives(const Cohort *cohort, const Address *address, Workspace *space) {
-    Lives *lives = &space->lives, *drawn = &space->candidates;
-    Stream life, cancer;
-    open_stream(&life, address, LIFE);
-    open_stream(&cancer, address, CANCER);
-    if (!cohort->entry && !cohort->onset_to) {
-        draw_candidates(cohort, &life, &cancer, lives);
-        return;
-    }
-    for (int kept = 0, i = BLOCK; kept < BLOCK; i++) {
-        if (i == BLOCK) draw_candidates(cohort, &life, &cancer, drawn), i = 0;
-        if (!is_in_cohort(cohort, drawn, i)) continue;
-#define KEEP(field) lives->field[kept] = drawn->field[i]
-        KEEP(level), KEEP(slope), KEEP(growth), KEEP(onset), KEEP(grade);
-        KEEP(spread), KEEP(presents), KEEP(other_death);
-        kept++;
-    }
-}
-
-static void draw_biopsy_luck(const Cohort *restrict cohort, Stream *stream,
-                             Workspace *restrict space) {
-    float first_hit[BLOCK] = {0}, repeats_per_dose[BLOCK] = {0}, dose[BLOCK];
-    int32_t draw[BLOCK];
-    for (int grade = 0; grade < cohort->n_grades; grade++) {
-        const double *chances = cohort->chances + (1 + grade) * N_CHANCES;
-        const float second = (float)chances[SECOND_POSITIVE], first = (float)chances[FIRST_HIT];
-        const float repeats = (float)(1 / (1e-20 - plain_log(1 - chances[REPEAT_HIT])));
-        EACH_MAN(i) {
-            const int32_t own = space->lives.grade[i] >= grade;
-            space->second_positive[i] = either(own, second, space->second_positive[i]);
-            first_hit[i] = either(own, first, first_hit[i]);
-            repeats_per_dose[i] = either(own, repeats, repeats_per_dose[i]);
-        }
-    }
-    plain_fill_draws(stream, draw);
-    fill_exponentials(stream, dose);
+    draw_first_grades(cohort, &from->cancer, lives);
+    (cohort->n_stages > 1 ? draw_stages : draw_growth)(cohort, &from->cancer, lives);
     EACH_MAN(i) {
-        space->first_finds[i] = -(uniform_from(draw[i]) < first_hit[i]);
-        space->repeat_misses[i] = (int32_t)clamped(dose[i] * repeats_per_dose[i], 0, INT8_MAX);
+        lives->spread[i] = lives->presents[i] = cohort->n_ages;
+        log_psa[i] = lives->level[i] + lives->slope[i] * ((float)lives->stage[0].begins[i] + 1.5f) +
+                     lives->stage[0].growth[i];
     }
+    for (int stage = 0; stage < cohort->n_stages; stage++)
+        draw_course(cohort, &from->life, stage, log_psa, lives);
+    if (cohort->screening.n_ways > 1) plain_fill_draws(&from->habit, lives->habit);
+    for (int own = 0; own < cohort->screening.n_leanings; own++)
+        fill_normals(from->leanings + own, lives->leanings[own]);
 }
 
-/* Who is in the group, how long each can be invited, and how he would fare once diagnosed. */
-static void draw_habits(const Cohort *restrict cohort, const Address *address, int n_men,
-                        Workspace *restrict space) {
-    const Lives *lives = &space->lives;
-    const int32_t ever_attends = cut_for(cohort->ever_attends), followed = !cohort->screened;
-    int32_t draw[BLOCK];
-    Stream stream;
-
-    open_stream(&stream, address, GROUP);
-    plain_fill_draws(&stream, draw);
-    EACH_MAN(i)
-        space->member[i] =
-            (i < n_men) & (draw[i] > cohort->group_from) & (draw[i] <= cohort->group_to);
-    plain_fill_draws(&stream, draw);
-    EACH_MAN(i) {
-        const int32_t end =
-            least(lives->presents[i], followed ? lives->other_death[i] + 1 : AGE_SLOTS);
-        space->invited_until[i] = space->member[i] & (draw[i] <= ever_attends) ? end : 0;
-        space->onset[i] = lives->onset[i];
-    }
-    draw_biopsy_luck(cohort, &stream, space);
-    if (!followed) return;
-    open_stream(&stream, address, CARE);
-    plain_fill_draws(&stream, space->treatment_draw);
-    plain_fill_draws(&stream, space->death_draw);
-    plain_fill_draws(&stream, space->cure_draw);
-}
-
-/* Each age has a stream of its own, so that ages without a test can be skipped. */
-static void draw_year(const Cohort *restrict cohort, const Address *address, int age,
-                      Workspace *restrict space) {
-    const Lives *lives = &space->lives;
-    const float attends = (float)cohort->responses[2 * age],
-                accepts = (float)cohort->responses[2 * age + 1];
-    const float healthy_positive = (float)cohort->chances[SECOND_POSITIVE];
-    float *restrict reading = space->year[age - cohort->entry].reading;
-    int8_t *restrict response = space->year[age - cohort->entry].response;
-    int32_t draw[BLOCK];
-    Stream stream;
-
-    open_stream(&stream, address, FIRST_YEAR + age);
-    fill_normals(&stream, reading);
-    EACH_MAN(i) {
-        const int32_t years = age - lives->onset[i];
-        const float grown = either(years > 0, (float)years - 0.5f, 0);
-        reading[i] = lives->level[i] + lives->slope[i] * (float)age + lives->growth[i] * grown +
-                     cohort->noise * reading[i];
-    }
-    if (cohort->all_respond) return;
-    plain_fill_draws(&stream, draw);
-    EACH_MAN(i) response[i] = uniform_from(draw[i]) < attends ? ATTENDS : 0;
-    plain_fill_draws(&stream, draw);
-    EACH_MAN(i) {
-        const float positive =
-            either(age > lives->onset[i], space->second_positive[i], healthy_positive);
-        response[i] |= uniform_from(draw[i]) < accepts * positive ? GOES_ON : 0;
-    }
+static inline int grade_at(const Cohort *cohort, const Lives *lives, int man, int age) {
+    int stage = cohort->n_stages - 1;
+    while (stage && lives->stage[stage].begins[man] >= age) stage--;
+    return lives->stage[stage].grade[man];
 }

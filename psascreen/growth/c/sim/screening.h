@@ -1,29 +1,19 @@
-/* Applies each policy to a block of men. A man's history is bytes, so that many fit in a vector. */
-#include "valuing.h"
+/* Applies each policy, with any usual care, to a block of men. */
+#include "expecting.h"
 
-#define VECTORS (BLOCK / VECTOR_BYTES)
-#define EACH_VECTOR(v) for (int v = 0; v < VECTORS; v++)
-#define AS_BYTES(array) ((Bytes *)(array))
-
-/* A comparison of these gives -1 where it holds. */
-typedef int8_t Bytes __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias));
-
-/* A first biopsy is taken as negative until it turns out to have found a cancer. */
-#define COUNTED_EVENTS FIRST_NEGATIVES
+#define MOST_EVENTS (2 * (SECOND_TESTS + MOST_TESTS))
+#define NO_POLICY (-1)
 
 typedef struct {
-    int8_t until[BLOCK], biopsies[BLOCK], misses[BLOCK], found_at[BLOCK]; /* 1 + the age */
+    int8_t until[2][BLOCK];         /* [way]: the first age at which he can have no test */
+    int8_t found_at[2][BLOCK];      /* [way]: 1 + the age */
+    int8_t biopsies[BLOCK], misses[BLOCK]; /* in the programme */
+    int8_t had_negative[BLOCK], tested[BLOCK]; /* the latter by the programme, this year */
     int8_t due[BLOCK], next[BLOCK]; /* the latter is when he would be due after this year's test */
-    int8_t uncharged[COUNTED_EVENTS][BLOCK];
+    int8_t uncharged[MOST_EVENTS][BLOCK];
 } History;
 
 ALWAYS_INLINE int8_t as_age(int age) { return (int8_t)least(age, INT8_MAX); }
-
-ALWAYS_INLINE Bytes choose(Bytes mask, Bytes yes, Bytes no) { return (mask & yes) | (~mask & no); }
-
-static inline void mark_above(const float *restrict reading, float limit, int8_t *restrict marks) {
-    EACH_MAN(i) marks[i] = (int8_t)-(reading[i] > limit);
-}
 
 /* The sum of counts, one to a lane, of the men in a block. */
 ALWAYS_INLINE int64_t total_of(Bytes counts) {
@@ -31,6 +21,46 @@ ALWAYS_INLINE int64_t total_of(Bytes counts) {
     UNROLLED for (int word = 0; word < VECTOR_BYTES / 8; word++) eight += ((Words)counts)[word];
     const uint64_t four = (eight & 0x00FF00FF00FF00FFu) + (eight >> 8 & 0x00FF00FF00FF00FFu);
     return (int64_t)(four * 0x0001000100010001u >> 48);
+}
+
+/* One way's events at one age. */
+typedef struct {
+    Bytes counts[SECOND_TESTS];
+    int8_t referred[BLOCK];
+} Events;
+
+/* Called with a constant `is_plain`. */
+ALWAYS_INLINE void record(const Way *way, int number, const int is_plain, int v, int8_t now,
+                          Bytes tested, Steps steps, Bytes found, History *men, Events *events) {
+    const Bytes first_negative = steps.biopsied & ~found & ~OWN(men->had_negative);
+    const Bytes own[SECOND_TESTS] = {tested, steps.raised, steps.biopsied, first_negative};
+    OWN(men->had_negative) |= first_negative;
+    OWN(men->found_at[number]) |= found & (int8_t)(now + 1);
+    OWN(men->until[PROGRAMME]) &= ~found;
+    UNROLLED for (int event = 0; event < SECOND_TESTS; event++) {
+        OWN(men->uncharged[(number ? way->first_event : 0) + event]) -= own[event];
+        events->counts[event] -= own[event];
+    }
+    if (is_plain) return;
+    OWN(men->until[USUAL_CARE]) &= ~found;
+    OWN(events->referred) = steps.referred;
+}
+
+ALWAYS_INLINE void count_events(const Way *way, const int is_plain, const Events *events,
+                                const int8_t *response, int now, History *men, int64_t *tallies) {
+    const int first = (FIRST_EVENT + way->first_event) * AGE_SLOTS + now;
+    for (int test = 0; !is_plain && test < way->n_tests; test++) {
+        Bytes count = {0};
+        EACH_VECTOR(v) {
+            Bytes takes = OWN(events->referred);
+            if (test) takes &= has(OWN(response), PASSES_ONE << (test - 1));
+            OWN(men->uncharged[way->first_event + SECOND_TESTS + test]) -= takes;
+            count -= takes;
+        }
+        if (tallies) tallies[first + (SECOND_TESTS + test) * AGE_SLOTS] += total_of(count);
+    }
+    if (tallies) UNROLLED for (int event = 0; event < SECOND_TESTS; event++)
+        tallies[first + event * AGE_SLOTS] += total_of(events->counts[event]);
 }
 
 /* Fills `next`. `age` counts from entry here and below, as the policies' ages do. */
@@ -43,131 +73,184 @@ static inline void find_next(const Schedule *schedule, int policy, int age, cons
     for (int band = 1, n_bands = bands_in_use(policies, policy, age); band < n_bands; band++) {
         const Bytes due = as_age(due_after_test(policies, policy, age, band)) + (Bytes){0};
         mark_above(reading, edges[band], in_band);
-        EACH_VECTOR(v)
-            AS_BYTES(men->next)[v] = choose(AS_BYTES(in_band)[v], due, AS_BYTES(men->next)[v]);
+        EACH_VECTOR(v) OWN(men->next) = choose(OWN(in_band), due, OWN(men->next));
     }
 }
 
 /* Called with constants, so that the compiler can prune. With `in_step`, nobody's next test
  * depends on his last. */
-ALWAYS_INLINE void screen_year(const Cohort *cohort, const Schedule *schedule, int policy, int age,
-                               const int in_step, const int all_respond, const Workspace *space,
-                               History *men, int64_t *tallies) {
+ALWAYS_INLINE void invite(const Cohort *cohort, const Schedule *schedule, int policy, int age,
+                          const int in_step, const int is_plain, const Workspace *space,
+                          History *men, int64_t *tallies) {
     const Policies *policies = &schedule->policies;
+    const Way way = cohort->screening.ways[PROGRAMME];
+    const Year *year = space->year + age;
     const float *limits = schedule->limits + limits_at(policies, policy, age);
-    const int8_t now = as_age(cohort->entry + age), most = (int8_t)cohort->max_biopsies;
+    const int8_t now = as_age(cohort->entry + age), most = (int8_t)cohort->screening.max_biopsies;
     const int8_t after_miss = as_age(due_after_miss(policies, policy, age));
-    const int8_t rested = as_age(age + 1 + cohort->wait);
-    int8_t marks[2][BLOCK];
-    const Bytes *high = AS_BYTES(marks[0]), *higher = high;
-    Bytes counts[COUNTED_EVENTS] = {{0}};
+    const int8_t rested = as_age(age + 1 + cohort->screening.wait);
+    const int has_one_grade = is_plain || cohort->n_stages == 1;
+    Marks marks[2];
+    const Marks *high = marks, *higher = marks + (limits[1] > limits[0]);
+    Events events;
 
-    mark_above(space->year[age].reading, limits[0], marks[0]);
-    if (limits[1] > limits[0]) {
-        mark_above(space->year[age].reading, limits[1], marks[1]);
-        higher = AS_BYTES(marks[1]);
-    }
-    if (!in_step) find_next(schedule, policy, age, space->year[age].reading, men);
+    mark(&way, year, limits[0], marks);
+    if (higher != high) mark(&way, year, limits[1], marks + 1);
+    if (!in_step) find_next(schedule, policy, age, year->reading, men);
+    memset(events.counts, 0, sizeof events.counts);
     EACH_VECTOR(v) {
-#define OWN(array) AS_BYTES(array)[v]
-        Bytes invited = OWN(men->until) > now;
+        const Bytes again = OWN(men->biopsies) > 0;
+        Bytes invited = OWN(men->until[PROGRAMME]) > now, confirmed = {0}, response = {0}, finds;
+        if (!is_plain) response = OWN(year->response[PROGRAMME]);
         if (!in_step) invited &= OWN(men->due) <= (int8_t)age;
+        if (!is_plain && way.confirms)
+            confirmed = choose(again, OWN(higher->confirmed), OWN(high->confirmed));
         Bytes tested = invited;
-        if (!all_respond) tested &= -(OWN(space->year[age].response) & ATTENDS);
-        const Bytes again = OWN(men->biopsies) > 0,
-                    raised = tested & choose(again, higher[v], high[v]);
-        Bytes biopsied = raised;
-        if (!all_respond) biopsied &= OWN(space->year[age].response) >= GOES_ON;
-        const Bytes sampled = biopsied & (OWN(space->onset) < now); /* he has cancer */
-        const Bytes found = sampled & choose(again, OWN(men->misses) == 0, OWN(space->first_finds));
-        const Bytes events[COUNTED_EVENTS] = {tested, raised, biopsied & ~again, biopsied & again};
-        OWN(men->misses) += sampled & again;
-        OWN(men->biopsies) -= biopsied;
-        OWN(men->until) &= ~(found | (biopsied & (OWN(men->biopsies) == most)));
-        OWN(men->found_at) |= found & (int8_t)(now + 1);
-        UNROLLED for (int event = 0; event < COUNTED_EVENTS; event++) {
-            OWN(men->uncharged[event]) -= events[event];
-            counts[event] -= events[event];
-        }
+        if (!is_plain) tested &= has(response, COMES);
+        const Steps steps =
+            take_test(&way, is_plain, tested, choose(again, OWN(higher->raised), OWN(high->raised)),
+                      confirmed, response);
+        const Bytes sampled = steps.biopsied & (OWN(space->onset) < now); /* he has cancer */
+        if (has_one_grade) {
+            finds = choose(again, OWN(men->misses) == 0, OWN(space->first_finds));
+            OWN(men->misses) += sampled & again;
+        } else
+            finds = choose(again, has(response, FINDS_AGAIN), has(response, FINDS_FIRST));
+        OWN(men->biopsies) -= steps.biopsied;
+        OWN(men->until[PROGRAMME]) &= ~(steps.biopsied & (OWN(men->biopsies) == most));
+        record(&way, PROGRAMME, is_plain, v, now, tested, steps, sampled & finds, men, &events);
+        if (!is_plain) OWN(men->tested) = tested;
         if (in_step) continue;
         const Bytes if_absent = choose(invited, after_miss + (Bytes){0}, OWN(men->due));
-        const Bytes due = choose(tested, OWN(men->next), if_absent), wait = biopsied & rested;
+        const Bytes due = choose(tested, OWN(men->next), if_absent), wait = steps.biopsied & rested;
         OWN(men->due) = choose(due > wait, due, wait);
     }
-    if (!tallies) return;
-    UNROLLED for (int event = 0; event < COUNTED_EVENTS; event++)
-        tallies[event * AGE_SLOTS + now] += total_of(counts[event]);
-    tallies[FIRST_NEGATIVES * AGE_SLOTS + now] += total_of(counts[FIRST_BIOPSIES]);
+    count_events(&way, is_plain, &events, year->response[PROGRAMME], now, men, tallies);
 }
 
-static void charge(const double *worths, History *restrict men, double *restrict gain) {
-    for (int event = 0; event < COUNTED_EVENTS; event++) {
+static void give_usual_care(const Cohort *cohort, const Schedule *schedule, int age,
+                            int is_displaced, const Workspace *space, History *men,
+                            int64_t *tallies) {
+    const Way way = cohort->screening.ways[USUAL_CARE];
+    const Year *year = space->year + age;
+    const int8_t now = as_age(cohort->entry + age), comes = is_displaced ? STILL_COMES : COMES;
+    Marks marks;
+    Events events;
+    const int8_t *confirmed = way.confirms ? marks.confirmed : marks.raised;
+
+    mark(&way, year, schedule->usual_limits[now], &marks);
+    memset(events.counts, 0, sizeof events.counts);
+    EACH_VECTOR(v) {
+        const Bytes response = OWN(year->response[USUAL_CARE]);
+        const Bytes tested =
+            (OWN(men->until[USUAL_CARE]) > now) & ~OWN(men->tested) & has(response, comes);
+        const Steps steps = take_test(&way, 0, tested, OWN(marks.raised), OWN(confirmed), response);
+        const Bytes found = steps.biopsied & has(response, FINDS_FIRST);
+        record(&way, USUAL_CARE, 0, v, now, tested, steps, found, men, &events);
+    }
+    count_events(&way, 0, &events, year->response[USUAL_CARE], now, men, tallies);
+}
+
+static NEVER_INLINE void charge(const double *worths, int n_events, History *restrict men,
+                                double *restrict gain) {
+    for (int event = 0; event < n_events; event++) {
         const double worth = worths[event];
         if (worth != 0) EACH_MAN(i) gain[i] += (int32_t)men->uncharged[event][i] * worth;
     }
-    memset(men->uncharged, 0, sizeof men->uncharged);
+    memset(men->uncharged, 0, n_events * BLOCK);
 }
 
+static NEVER_INLINE void value_detections(Man he, const History *men, double *gain) {
+    for (int number = 0; number < he.cohort->screening.n_ways; number++) {
+        const Way *way = he.cohort->screening.ways + number;
+        int32_t found[BLOCK];
+        int n = 0;
+        EACH_MAN(i) {
+            found[n] = i;
+            n += men->found_at[number][i] > 0;
+        }
+        while (n--) {
+            const int age = men->found_at[number][he.man = found[n]] - 1;
+            gain[he.man] += he.tallies ? detect(he, way, age) : expected_gain(he, way, age);
+        }
+    }
+}
+
+/* Fills `gain` with what the policy and usual care add to each man's unscreened life. */
 static void screen(const Cohort *cohort, const Schedule *schedule, int policy, Workspace *space,
-                   int64_t *tallies) {
+                   int64_t *tallies, double *gain) {
     const Policies *policies = &schedule->policies;
-    const int first = first_due(policies, policy), in_step = !policies->edges && !cohort->wait;
-    double worths[COUNTED_EVENTS] = {0}; /* events are charged together while these stay the same */
-    int32_t found[BLOCK];
-    History men = {0};
-    int n = 0;
+    const int n = policies->n_ages, n_events = cohort->layout.n_events;
+    const int first =
+        policy == NO_POLICY ? n : invited_at(policies, policy, first_due(policies, policy));
+    const int last = policy == NO_POLICY ? -1 : last_invited(policies, policy);
+    const int in_step = !policies->edges && !cohort->screening.wait;
+    double worths[MOST_EVENTS] = {0}; /* events are charged together while these stay the same */
+    History men;
 
-    memcpy(men.until, space->invited_until, BLOCK);
-    memcpy(men.misses, space->repeat_misses, BLOCK);
-    memset(space->gain, 0, sizeof space->gain);
-    for (int age = first, now = cohort->entry + age; now < cohort->n_ages; age++, now++) {
-        double own[COUNTED_EVENTS];
-        if (threshold_of(policies, policy, age) == INFINITY) continue;
-        for (int event = 0; event < COUNTED_EVENTS; event++)
-            own[event] = cohort->worth[event * AGE_SLOTS + now];
-        own[FIRST_BIOPSIES] += cohort->worth[FIRST_NEGATIVES * AGE_SLOTS + now];
-        if (memcmp(own, worths, sizeof own)) charge(worths, &men, space->gain);
-        memcpy(worths, own, sizeof own);
-        if (in_step && cohort->all_respond)
-            screen_year(cohort, schedule, policy, age, 1, 1, space, &men, tallies);
-        else if (cohort->all_respond)
-            screen_year(cohort, schedule, policy, age, 0, 1, space, &men, tallies);
+    memset(&men, 0, offsetof(History, uncharged[n_events]));
+    memcpy(men.until, space->tested_until, cohort->screening.n_ways * BLOCK);
+    if (cohort->n_stages == 1) memcpy(men.misses, space->repeat_misses, BLOCK);
+    memset(gain, 0, BLOCK * sizeof *gain);
+    for (int age = 0, now = cohort->entry; age < n; age++, now++) {
+        const int is_during = first <= age && age <= last;
+        const int invites = is_during && threshold_of(policies, policy, age) < INFINITY;
+        const int has_usual_care = schedule->usual_limits[now] < INFINITY;
+        const double *own = cohort->worth + FIRST_EVENT * AGE_SLOTS + now;
+        int differs = 0;
+        if (!invites && !has_usual_care) continue;
+        for (int event = 0; event < n_events; event++)
+            differs |= own[event * AGE_SLOTS] != worths[event];
+        if (differs) {
+            charge(worths, n_events, &men, gain);
+            for (int event = 0; event < n_events; event++) worths[event] = own[event * AGE_SLOTS];
+        }
+        if (!invites)
+            memset(men.tested, 0, BLOCK);
+        else if (in_step && cohort->is_plain)
+            invite(cohort, schedule, policy, age, 1, 1, space, &men, tallies);
+        else if (cohort->is_plain)
+            invite(cohort, schedule, policy, age, 0, 1, space, &men, tallies);
         else
-            screen_year(cohort, schedule, policy, age, 0, 0, space, &men, tallies);
+            invite(cohort, schedule, policy, age, 0, 0, space, &men, tallies);
+        if (has_usual_care) give_usual_care(cohort, schedule, age, is_during, space, &men, tallies);
     }
-    charge(worths, &men, space->gain);
+    charge(worths, n_events, &men, gain);
+    value_detections((Man){cohort, space, tallies, 0, policy == NO_POLICY ? space->base : NULL},
+                     &men, gain);
+}
 
-    EACH_MAN(i) {
-        found[n] = i;
-        n += men.found_at[i] > 0;
-    }
-    while (n--) {
-        const int man = found[n], age = men.found_at[man] - 1, at_first = men.biopsies[man] == 1;
-        if (tallies) tallies[FIRST_NEGATIVES * AGE_SLOTS + age] -= at_first;
-        space->gain[man] -= at_first * cohort->worth[FIRST_NEGATIVES * AGE_SLOTS + age];
-        space->gain[man] += tallies ? detect(cohort, space, man, age, tallies)
-                                    : expected_gain(cohort, &space->lives, man, age);
-    }
+/* Usual care alone. Of its tallies only the rows of comparison are kept, since each policy's
+ * changes are to the unscreened lives. */
+static void screen_as_usual(const Cohort *cohort, const Schedule *schedule, Workspace *space,
+                            int64_t *tallies) {
+    int64_t *unread = tallies ? (int64_t *)(space->year + schedule->policies.n_ages) : NULL;
+    const int first = COMPARED_METASTASES * AGE_SLOTS, end = (COMPARED_FORESTALLED + 1) * AGE_SLOTS;
+    if (unread) memset(unread, 0, cohort->layout.n_rows * AGE_SLOTS * sizeof *unread);
+    screen(cohort, schedule, NO_POLICY, space, unread, space->compared);
+    for (int slot = first; unread && slot < end; slot++) tallies[slot] += unread[slot];
 }
 
 static void simulate_block(const Cohort *cohort, const Schedule *schedule, const Address *address,
                            int n_men, Workspace *space, const Output *output) {
-    const int followed = !cohort->screened;
-    const int n_rows =
-        DIAGNOSES + 4 * cohort->n_grades + (cohort->n_treatments + 1) * cohort->n_years;
+    const int followed = !cohort->ledger, has_usual_care = cohort->screening.n_ways > 1;
+    const size_t tally_size = cohort->layout.n_rows * AGE_SLOTS;
     double base[3];
 
-    draw_lives(cohort, address, space);
+    draw_lives(cohort, schedule, address, space);
     draw_habits(cohort, address, n_men, space);
     for (int age = cohort->entry; age < cohort->n_ages; age++)
-        if (schedule->is_tested[age - cohort->entry]) draw_year(cohort, address, age, space);
-    if (followed) {
-        follow_unscreened(cohort, space, output->tallies);
-        sums(space->base, space->base, base);
+        draw_year(cohort, schedule, address, age, space);
+    if (followed) follow_unscreened(cohort, space, output->tallies);
+    if (has_usual_care) {
+        screen_as_usual(cohort, schedule, space, followed ? output->tallies : NULL);
+        if (followed) EACH_MAN(i) space->base[i] += space->compared[i];
     }
+    if (followed) sums(space->base, space->base, base);
     for (int policy = 0; policy < schedule->policies.size; policy++) {
-        int64_t *tallies = followed ? output->tallies + (1 + policy) * n_rows * AGE_SLOTS : NULL;
-        screen(cohort, schedule, policy, space, tallies);
+        int64_t *tallies = followed ? output->tallies + (1 + policy) * tally_size : NULL;
+        screen(cohort, schedule, policy, space, tallies, space->gain);
+        if (has_usual_care) EACH_MAN(i) space->gain[i] -= space->compared[i];
         report_gains(space->gain, followed ? space->base : space->gain, followed ? base : NULL,
                      n_men, policy, output);
     }

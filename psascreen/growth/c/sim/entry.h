@@ -1,0 +1,113 @@
+/* Fills a block with men who belong to the cohort, and draws what they bring to screening. */
+#include "tests.h"
+
+/* Marks the candidates whom usual care has found by entry. */
+static void test_before_entry(const Cohort *cohort, const Schedule *schedule, Stream *stream,
+                              Workspace *space, int8_t *found) {
+    const Way *way = cohort->screening.ways + USUAL_CARE;
+    const int32_t ever_uses = cut_for(cohort->screening.ever_uses);
+    const Lives *lives = &space->candidates;
+    Year *year = &space->before_entry;
+    int8_t *response = year->response[USUAL_CARE];
+    Marks marks = {0};
+
+    find_chances(cohort, USUAL_CARE, lives, space->chances[USUAL_CARE]);
+    for (int age = 0; age < cohort->entry; age++) {
+        if (schedule->usual_limits[age] == INFINITY) continue;
+        draw_readings(cohort, lives, age, stream, year->reading);
+        if (way->confirms) draw_readings(cohort, lives, age, stream, year->second_reading);
+        draw_responses(cohort, USUAL_CARE, lives, age, space->chances[USUAL_CARE], stream,
+                       response);
+        mark(way, year, schedule->usual_limits[age], &marks);
+        EACH_VECTOR(v) {
+            const Steps steps = take_test(way, 0, has(OWN(response), COMES), OWN(marks.raised),
+                                          OWN(marks.confirmed), OWN(response));
+            OWN(found) |= steps.biopsied & has(OWN(response), FINDS_FIRST);
+        }
+    }
+    EACH_MAN(i) found[i] &= -(lives->habit[i] <= ever_uses);
+}
+
+static inline int is_in_cohort(const Cohort *cohort, const Lives *lives, int i) {
+    const int onset = lives->stage[0].begins[i];
+    return (lives->presents[i] > cohort->entry) &
+           ((cohort->onset_to == 0) | ((cohort->onset_from <= onset) & (onset < cohort->onset_to) &
+                                 (onset < lives->other_death[i])));
+}
+
+/* Copies the candidates `chosen` to the places from `first`, in `n_rows` rows from a field on. */
+static void keep(Workspace *space, size_t offset, int n_rows, const int32_t *chosen, int n,
+                 int first) {
+    const char *from = (const char *)&space->candidates + offset;
+    char *to = (char *)&space->lives + offset;
+    for (int row = 0; row < n_rows * BLOCK; row += BLOCK)
+        for (int k = 0; k < n; k++)
+            memcpy(to + 4 * (row + first + k), from + 4 * (row + chosen[k]), 4);
+}
+
+static void draw_lives(const Cohort *cohort, const Schedule *schedule, const Address *address,
+                       Workspace *space) {
+    const int has_usual_care = cohort->screening.n_ways > 1;
+    Sources from;
+    open_stream(&from.life, address, LIFE);
+    open_stream(&from.cancer, address, CANCER);
+    if (has_usual_care) {
+        open_stream(&from.habit, address, HABIT);
+        open_stream(&from.before_entry, address, BEFORE_ENTRY);
+    }
+    for (int own = 0; own < cohort->screening.n_leanings; own++)
+        open_stream(from.leanings + own, address, cohort->leaning_purposes[own]);
+    if (!cohort->entry && !cohort->onset_to) {
+        draw_candidates(cohort, &from, &space->lives);
+        return;
+    }
+    for (int kept = 0, n; kept < BLOCK; kept += n) {
+        int8_t found[BLOCK] = {0};
+        int32_t chosen[BLOCK];
+        draw_candidates(cohort, &from, &space->candidates);
+        if (has_usual_care) test_before_entry(cohort, schedule, &from.before_entry, space, found);
+        n = 0;
+        EACH_MAN(i) {
+            chosen[n] = i;
+            n += (found[i] == 0) & is_in_cohort(cohort, &space->candidates, i);
+        }
+        n = least(n, BLOCK - kept);
+        keep(space, 0, offsetof(Lives, stage[cohort->n_stages]) / (4 * BLOCK), chosen, n, kept);
+        keep(space, offsetof(Lives, leanings), cohort->screening.n_leanings, chosen, n, kept);
+    }
+}
+
+/* Who is in the group, how long each can be tested, and how he would fare once diagnosed. */
+static void draw_habits(const Cohort *restrict cohort, const Address *address, int n_men,
+                        Workspace *restrict space) {
+    const Screening *screening = &cohort->screening;
+    const Lives *lives = &space->lives;
+    const int followed = !cohort->ledger;
+    int32_t draw[BLOCK];
+    Stream stream;
+
+    open_stream(&stream, address, GROUP);
+    plain_fill_draws(&stream, draw);
+    EACH_MAN(i) {
+        space->member[i] =
+            (i < n_men) & (draw[i] > cohort->group_from) & (draw[i] <= cohort->group_to);
+        space->onset[i] = lives->stage[0].begins[i];
+    }
+    plain_fill_draws(&stream, draw);
+    for (int way = 0; way < screening->n_ways; way++) {
+        const int32_t *habit = screening->n_ways > 1 ? lives->habit : draw;
+        const int32_t cut = cut_for(way ? screening->ever_uses : screening->ever_attends);
+        EACH_MAN(i) {
+            const int32_t end =
+                least(lives->presents[i], followed ? lives->other_death[i] + 1 : AGE_SLOTS);
+            space->tested_until[way][i] = space->member[i] & (habit[i] <= cut) ? end : 0;
+        }
+        if (way || !cohort->is_plain) find_chances(cohort, way, lives, space->chances[way]);
+    }
+    if (cohort->n_stages == 1) draw_biopsy_luck(cohort, &stream, space);
+    if (!followed) return;
+    const int undergrades = screening->ways[PROGRAMME].undergrading || cohort->layout.n_entries > 1;
+    open_stream(&stream, address, CARE);
+    for (int fate = 0; fate < (cohort->layout.n_arms ? N_FATES : GRADING + undergrades); fate++)
+        plain_fill_draws(&stream, space->fate[fate]);
+}
