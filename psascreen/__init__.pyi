@@ -30,8 +30,6 @@ from psascreen.analysis.uncertainty import probabilistic_sensitivity as probabil
 from psascreen.analysis.validation import Validation as Validation
 from psascreen.analysis.validation import validate as validate
 from psascreen.care import Costs as Costs
-from psascreen.care import Pathway as Pathway
-from psascreen.care import SecondTest as SecondTest
 from psascreen.care import Treatment as Treatment
 from psascreen.cohort import Cohort as Cohort
 from psascreen.custom import CustomModel as CustomModel
@@ -55,11 +53,14 @@ from psascreen.model import Model as Model
 from psascreen.objective import Objective as Objective
 from psascreen.outcomes import Outcomes as Outcomes
 from psascreen.outcomes import SimulatedOutcomes as SimulatedOutcomes
+from psascreen.pathway import Pathway as Pathway
+from psascreen.pathway import SecondTest as SecondTest
 from psascreen.policy import ROSS_POLICIES as ROSS_POLICIES
 from psascreen.policy import TRIAL_POLICIES as TRIAL_POLICIES
 from psascreen.policy import Policy as Policy
 from psascreen.population import Population as Population
 from psascreen.protocols import PROTOCOLS as PROTOCOLS
+from psascreen.protocols import published_strategy as published_strategy
 from psascreen.psa import PSABins as PSABins
 from psascreen.report import plots as plots
 from psascreen.selection import ExactSelector as ExactSelector

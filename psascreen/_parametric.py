@@ -13,8 +13,9 @@ from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value
 from psascreen._base._warnings import warn
 from psascreen._interface._mixture import LESS, Group, Member, Mixture
-from psascreen.care import Costs, Pathway, Treatment, responses_of, warn_of_a_factor
+from psascreen.care import Costs, Treatment, warn_of_a_factor
 from psascreen.cohort import Cohort
+from psascreen.pathway import Pathway, chain_of, responses_of
 
 _KINDS = ("paper", "public", "fitted", "assumed")
 _TO_SIMULATE_A_ROW = 800_000  # bytes, for as many policies as go at once
@@ -32,8 +33,13 @@ class Parametric(Cohort, Value):
     treatments: Mapping[str, Treatment] | None
     sources: Mapping[str, str]
 
+    _aliases: ClassVar[Mapping[str, tuple[str, ...]]] = {"tests": ("pathway.second_test",)}
     _AGE_SPECIFIC: ClassVar[tuple[str, ...]]
     _PROBABILITIES: ClassVar[tuple[str, ...]]
+
+    @property
+    def _pathways(self) -> list[Pathway]:
+        return [self.pathway]
 
     def _check_shared_fields(self) -> None:
         _checks.instance("pathway", self.pathway, Pathway)
@@ -48,15 +54,19 @@ class Parametric(Cohort, Value):
             self._set(entry_age=entry if entry > self.start_age else None)
         for name in self._AGE_SPECIFIC:
             self._set(**{name: age_specific(name, vars(self)[name], self._all_ages)})
-        responses_of(self.pathway, self._all_ages)
+        for pathway in self._pathways:
+            responses_of(pathway, self._all_ages)
         for name in self._PROBABILITIES:
             self._set(**{name: _checks.probability(name, getattr(self, name))})
         warn_of_a_factor("discount_rate", self.discount_rate)
         if self.treatments is not None:
             self._set(treatments=named_values("treatments", self.treatments, Treatment))
-        priced = {"second_test": self.pathway.second_test, **(self.treatments or {})}
-        for name, item in priced.items():
-            if self.costs is None and item and item.cost:
+        tests = [
+            (k or "second_test", v) for own in self._pathways for k, v in chain_of(own).items()
+        ]
+        priced: list[tuple[str, Any]] = [*tests, *(self.treatments or {}).items()]
+        for name, item in priced:
+            if self.costs is None and item.cost:
                 raise ValueError(
                     f"{name} has a cost, but the model has none. Give costs=Costs(...)."
                 )
@@ -89,16 +99,19 @@ class Parametric(Cohort, Value):
             New values, under the names that the class takes, or dotted ones such as
             ``**{"pathway.attendance": 0.8, "incidence.scale": 1.2}``.
         """
-        changes = _routing.changes(self, changes)
+        changes = self._with_consequences(_routing.changes(self, changes))
         kept = {name: vars(self)[name] for name in parameters_of(type(self))}
         kept["sources"] = {name: text for name, text in self.sources.items() if name not in changes}
         return type(self)(**(kept | changes))
+
+    def _with_consequences(self, changes: dict[str, Any]) -> dict[str, Any]:
+        return changes
 
     def _with_pathway(self, pathway: Pathway) -> Self:
         return self.replace(pathway=pathway)
 
     def at_age(self, age: int) -> Self:
-        """The men who are alive, undiagnosed and never screened at ``age``.
+        """The men who are alive and undiagnosed at ``age``, and have had no test but usual care.
 
         They have the PSA and the cancers that they would by then have. Outcomes are per man at
         ``age``, and are counted and discounted from then.
@@ -153,7 +166,7 @@ class Parametric(Cohort, Value):
         return Mixture(self.ages, [Member(1.0, self._group)])
 
     def _reported(self, outcomes: Iterable[str]) -> tuple[str, ...]:
-        optional = {"cost": self.costs, "second_tests": self.pathway.second_test}
+        optional = {"cost": self.costs, "second_tests": any(map(chain_of, self._pathways))}
         return tuple(name for name in outcomes if optional.get(name, True))
 
     def _source_of_default(self, name: str) -> str | None:

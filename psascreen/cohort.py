@@ -18,9 +18,9 @@ from psascreen._base._types import FloatArray, RNGLike
 from psascreen._interface._alternatives import Alternative, Alternatives
 from psascreen._interface._batch import Batch, Choices, named
 from psascreen._interface._engine import Engine, mean_and_se
-from psascreen.care import Pathway
 from psascreen.objective import QALYS, Objective
 from psascreen.outcomes import Outcomes, SimulatedOutcomes
+from psascreen.pathway import Pathway
 from psascreen.policy import Policy
 from psascreen.strategy import Choice, Strategy
 
@@ -45,7 +45,7 @@ class Cohort(Displayed, ABC):
         return self._engine.outcomes
 
     def at_age(self, age: int) -> "Cohort":
-        """The men who are alive, undiagnosed and never screened at ``age``, counted from then.
+        """The men who are alive and undiagnosed at ``age``, counted from then.
 
         Parameters
         ----------
@@ -134,7 +134,9 @@ class Cohort(Displayed, ABC):
         """The men that `simulate` sees, a row each.
 
         The columns are each man's outcomes, and his ages at onset, first biopsy, detection,
-        metastasis and death (NaN if never).
+        metastasis and death (NaN if never). A `GrowthModel` adds those at diagnosis and treatment;
+        and, with upgrades, surveillance or undergrading, his reported ``grade_at_diagnosis`` and
+        his true ``grade_at_treatment``.
 
         Parameters
         ----------
@@ -165,7 +167,9 @@ class Cohort(Displayed, ABC):
         rng: RNGLike = None,
         n_threads: int | None = None,
     ) -> pd.DataFrame:
-        """A row of outcomes for each policy, with the ``gain`` in QALYs over no screening.
+        """A row of outcomes for each policy, with the ``gain`` in QALYs over no programme.
+
+        That is usual care if the model has it, and ``attrs["comparator"]`` then says so.
 
         Exact by default. With ``n``, every policy is simulated on the same ``n`` men, and
         ``se`` and ``gain_se`` are the standard errors of ``qalys`` and ``gain``.
@@ -204,7 +208,7 @@ class Cohort(Displayed, ABC):
         index = pd.Index(names, name="policy", tupleize_cols=False)
         table = pd.DataFrame(columns | extra, index=index)
         table.attrs.update(attrs)
-        return table
+        return labelled(table, self)
 
     def qalys(self, thresholds: ArrayLike, *, n_threads: int | None = None) -> FloatArray:
         """The exact QALYs of many policies, for outside optimisers.
@@ -237,6 +241,10 @@ class Cohort(Displayed, ABC):
             f"psascreen cannot give a {type(self).__name__} another pathway. Build a model for"
             " each."
         )
+
+    @property
+    def _has_usual_care(self) -> bool:
+        return False
 
     @property
     def _group_names(self) -> Collection[str]:
@@ -311,6 +319,22 @@ def checked_cohort(model: object) -> Cohort:
     return model
 
 
+def has_usual_care(model: Cohort) -> bool:
+    return model._has_usual_care
+
+
+def comparator_of(model: Cohort) -> str:
+    """What the empty policy means."""
+    return "usual care" if model._has_usual_care else "no screening"
+
+
+def labelled(table: pd.DataFrame, model: Cohort) -> pd.DataFrame:
+    """Says what its gains are over, unless that is no screening."""
+    if model._has_usual_care:
+        table.attrs["comparator"] = comparator_of(model)
+    return table
+
+
 def engine_of(model: object) -> Engine:
     """The one way to a model from the selectors, the searches and the analyses."""
     return checked_cohort(model)._engine
@@ -319,6 +343,16 @@ def engine_of(model: object) -> Engine:
 def engine_and_batch(model: object, choices: Sequence[Choice]) -> tuple[Engine, Batch]:
     """As `engine_of`, for these policies or strategies."""
     return checked_cohort(model)._prepared(choices)[:2]
+
+
+def under(model: Cohort, choice: Choice) -> Cohort:
+    """With the strategy's pathway, if it has one."""
+    return model._under(choice)
+
+
+def batch_for(model: Cohort, choice: Choice) -> Batch:
+    """Its policies alone, for the engine of `under`."""
+    return model._batch_of(choice if isinstance(choice, Strategy) else Strategy(choice))
 
 
 def engine_for(model: object, objective: object) -> Engine:

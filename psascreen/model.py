@@ -16,8 +16,9 @@ from psascreen._markov._group import MarkovGroup
 from psascreen._markov._numbers import Numbers, rules_of, stacked
 from psascreen._markov._valuation import TreatmentValues, outcome_worths
 from psascreen._parametric import Parametric, parameters_of
-from psascreen.care import Costs, Pathway, Treatment, by_year, discount_rates
-from psascreen.objective import OUTCOMES
+from psascreen.care import Costs, Treatment, by_year, discount_rates, side_effects_of
+from psascreen.objective import LEAD_TIME_MEASURES, OUTCOMES
+from psascreen.pathway import Pathway, chain_of, outcomes_of_tests
 from psascreen.psa import PSABins, store_of
 
 AGE_SPECIFIC = (
@@ -134,10 +135,23 @@ class Model(Parametric):
             self._warn_unless_psa_is_for(bins.initial_age, refit)
 
     def _refuse_what_needs_grades(self) -> None:
-        second = self.pathway.second_test
+        pathway, tests = self.pathway, chain_of(self.pathway).values()
+        of_growth = {
+            **{name: getattr(pathway, name) for name in ("confirm", "undergrading", "displaces")},
+            "A second test's persistence": any(test.persistence for test in tests),
+            "A treatment's switch": any(
+                t.switch is not None for t in (self.treatments or {}).values()
+            ),
+        }
+        for name in (name for name, is_set in of_growth.items() if is_set):
+            raise ValueError(f"{name} has a meaning only in a GrowthModel. Leave it out.")
         numbers: dict[str, object] = {
-            "second_test.sensitivity": second and second.sensitivity,
-            "repeat_sensitivity": self.pathway.repeat_sensitivity,
+            **{
+                f"{k or 'second_test'}.sensitivity": v.sensitivity
+                for k, v in chain_of(pathway).items()
+            },
+            "repeat_sensitivity": pathway.repeat_sensitivity,
+            "pathway.biopsy_sensitivity": pathway.biopsy_sensitivity,
         }
         for name, treatment in (self.treatments or {}).items():
             numbers[f"The share of {name!r}"] = treatment.share
@@ -229,12 +243,18 @@ class Model(Parametric):
             usual_cost if given.cost is None else given.cost,
         )
 
+    @property
+    def _named_outcomes(self) -> list[str]:
+        treatments = list((self.treatments or {}).values())
+        return [*outcomes_of_tests(self.pathway), *side_effects_of(treatments)]
+
     def _numbers(self, n_draws: int) -> Numbers:
         mix = self.treatments.values() if self.treatments else [Treatment(share=1)]
         treatments, pathway = list(map(self._treatment_values, mix)), self.pathway
         hazards = "other_death", "incidence", "other_death", "metastasis_undetected", "cancer_death"
         responses = stacked([self._by_draw(n, pathway) for n in ("attendance", "biopsy_uptake")])
         rules = rules_of(pathway, responses, self.biopsy_sensitivity)
+        measures = (*OUTCOMES, *self._named_outcomes, *LEAD_TIME_MEASURES)
         return Numbers(
             bins=store_of(self.psa),
             ages=self._all_ages,
@@ -244,7 +264,10 @@ class Model(Parametric):
             treatment_shares=stacked([treatment.share for treatment in treatments]),
             responses=responses.swapaxes(0, 1),
             rules=rules,
+            measures=measures,
             worths=outcome_worths(
+                measures,
+                side_effects=side_effects_of(list(mix)),
                 treatments=treatments,
                 pathway=pathway,
                 basic=rules["basic"],
@@ -264,12 +287,17 @@ class Model(Parametric):
         return 8 * rows * len(self._all_ages) * 3 * len(OUTCOMES), rows
 
     def _build_group(self) -> MarkovGroup:
-        return MarkovGroup(self._numbers(1).chain(), self._reported(OUTCOMES))
+        return MarkovGroup(
+            self._numbers(1).chain(), self._reported([*OUTCOMES, *self._named_outcomes])
+        )
 
 
-def totals_by_draw(drawn: Model, batch: Batch, n_draws: int, n_threads: int) -> FloatArray:
-    """[draw][policy][measure], for an unchecked model some of whose numbers are arrays by draw."""
-    return drawn._numbers(n_draws).totals(batch, n_draws, n_threads)
+def totals_by_draw(
+    drawn: Model, batch: Batch, n_draws: int, n_threads: int
+) -> tuple[tuple[str, ...], FloatArray]:
+    """Measures, and [draw][policy][measure], of an unchecked model with some arrays by draw."""
+    numbers = drawn._numbers(n_draws)
+    return numbers.measures, numbers.totals(batch, n_draws, n_threads)
 
 
 PARAMETERS = parameters_of(Model)

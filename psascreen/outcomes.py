@@ -40,7 +40,8 @@ def ratios(totals: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     if "deaths_averted" in totals:
         found["number_needed_to_screen"] = divide(1, "deaths_averted", np.inf)
     if totals.keys() >= {"detected", "deaths_averted"}:
-        found["number_needed_to_treat"] = divide(totals["detected"], "deaths_averted", np.inf)
+        treated = totals.get("forestalled", totals["detected"])
+        found["number_needed_to_treat"] = divide(treated, "deaths_averted", np.inf)
     return found
 
 
@@ -75,7 +76,7 @@ class Outcomes(Value):
         Biopsies that found nothing, missed cancers included.
     metastatic_cases : float
     deaths_averted : float
-        Cancer deaths without screening, less those with it.
+        Cancer deaths without the programme, so with any usual care, less those with it.
     overdiagnosed : float
         Men detected who, left alone, would have died of another cause before their cancer came
         to light: at metastasis in a `Model`, and from symptoms in a `GrowthModel`.
@@ -87,7 +88,11 @@ class Outcomes(Value):
         By screening or from symptoms. A `GrowthModel` adds one for each grade, such as
         ``diagnosed_low``.
     metastases_averted : float
-        Metastatic cases without screening, less those with it.
+        Metastatic cases without the programme, less those with it.
+    treated, overtreated : float
+        In a `GrowthModel`, men who start a treatment other than surveillance, and those of them
+        whose cancer would have caused no symptoms within the model's ages. Named tests add
+        ``second_tests_NAME``, and treatments' harms ``side_effect_NAME``.
     model, policy, onset, follow_up
         What was asked.
     """
@@ -116,6 +121,8 @@ class Outcomes(Value):
     diagnosed_localised = _Total()
     diagnosed_metastatic = _Total()
     metastases_averted = _Total()
+    treated = _Total()
+    overtreated = _Total()
 
     def __post_init__(self) -> None:
         self._set(_measures=FrozenMapping((k, read_only(v)) for k, v in self._measures.items()))
@@ -160,7 +167,7 @@ class Outcomes(Value):
 
     @cached_property
     def gain(self) -> float:
-        """The QALYs over no screening, as in `Model.compare`."""
+        """The QALYs over usual care, or else no screening, as in `Model.compare`."""
         unscreened = self.model.evaluate(Policy({}), onset=self.onset, follow_up=self.follow_up)
         return float(self.qalys - unscreened.qalys)
 
@@ -176,7 +183,7 @@ class Outcomes(Value):
 
     @property
     def number_needed_to_treat(self) -> float:
-        """Men detected for each death averted, whatever their treatment; inf if none is."""
+        """Further men detected for each death averted, less any left in surveillance; or inf."""
         return self._total("number_needed_to_treat")
 
     def by_age(self) -> pd.DataFrame:
@@ -224,7 +231,7 @@ class SimulatedOutcomes(Outcomes):
 
     @cached_property
     def gain(self) -> float:
-        """The QALYs over no screening, in the same men."""
+        """As for exact outcomes, in the same men."""
         if self._gain is not None:
             return self._gain
         if self.seed is None:

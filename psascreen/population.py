@@ -11,8 +11,9 @@ from psascreen._base._value import FrozenMapping, Value
 from psascreen._base._warnings import warn
 from psascreen._interface._mixture import LESS, Member, Mixture
 from psascreen._parametric import Parametric, group_of, size_of
-from psascreen.care import Pathway, discount_rates
-from psascreen.cohort import Cohort
+from psascreen.care import discount_rates
+from psascreen.cohort import Cohort, has_usual_care
+from psascreen.pathway import Pathway
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +97,10 @@ class Population(Cohort, Value):
 
     def _with_pathway(self, pathway: Pathway) -> "Population":
         return self.replace(pathway=pathway)
+
+    @property
+    def _has_usual_care(self) -> bool:
+        return any(has_usual_care(model) for _, model in self.groups.values())
 
     @property
     def _group_names(self) -> Collection[str]:

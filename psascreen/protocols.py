@@ -1,14 +1,18 @@
 """Published screening protocols."""
 
+import dataclasses
 from collections.abc import Mapping
 
+from psascreen._base import _checks
 from psascreen._base._value import FrozenMapping
 from psascreen.adaptive import AdaptivePolicy, Rule
+from psascreen.pathway import Pathway, SecondTest, chain_of
+from psascreen.strategy import Strategy
 
 _FROM_3 = "Referral from 3 ng/mL is taken as above 3."
 
 #: Each one's ``source`` says where it comes from, what was fixed or assumed, and whether it
-#: presumes MRI. A policy holds only the PSA steps; MRI belongs in the model's `Pathway`.
+#: presumes MRI. A policy holds only the PSA steps; `published_strategy` adds the rest.
 PROTOCOLS: Mapping[str, AdaptivePolicy] = FrozenMapping(
     {
         "MSK": AdaptivePolicy(
@@ -59,3 +63,84 @@ PROTOCOLS: Mapping[str, AdaptivePolicy] = FrozenMapping(
         ),
     }
 )
+
+#: These presume a repeat PSA, and so are had only whole.
+_WITH_A_REPEAT = {
+    "AUA": AdaptivePolicy(
+        50,
+        {"50-69": Rule(3, {0: 3})},
+        source="The American Urological Association, 2023 (PMC11060750), read in a summary: every"
+        " 2 to 4 years at 50 to 69, and a raised PSA is repeated first. Fixed: 3 years. Assumed:"
+        " biopsy above 3 ng/mL.",
+    ),
+    "Germany": AdaptivePolicy(
+        45,
+        {"45-70": Rule(3, {0: 5, 1.5: 2})},
+        source="Germany's S3 guideline of 2025 (AWMF 043-022OL), read in a summary. Assumed: the"
+        f" end at 70, and 2 years after a negative result. {_FROM_3} It presumes a repeat PSA, then"
+        " MRI.",
+    ),
+}
+#: Whether a raised PSA is repeated, and the tests that then follow. PROBASE's are from
+#: Boschheidgen et al., Eur Urol 2024;85:105.
+_STEPS: Mapping[str, tuple[bool, tuple[str, ...]]] = {
+    "PROBASE": (True, ("MRI",)),
+    "ProScreen": (False, ("panel", "MRI")),
+    "Sweden": (False, ("MRI",)),
+    "AUA": (True, ()),
+    "Germany": (True, ("MRI",)),
+}
+_TESTS = {
+    # In screening, from the R package prostata. The persistence is assumed.
+    "MRI": SecondTest(
+        sensitivity={"low": 0.317, "intermediate": 0.837, "high": 0.837},
+        specificity=0.816,
+        persistence=0.7,
+    ),
+    # 4Kscore (PMID 38772787): positive in 52 of 54 from grade group 2, and 23% fewer of group 1.
+    # Assumed: the persistence, and a specificity that gives about its 41% fewer scans.
+    "panel": SecondTest(
+        sensitivity={"low": 0.77, "intermediate": 0.96, "high": 0.96},
+        specificity=0.5,
+        persistence=0.7,
+    ),
+}
+
+
+def published_strategy(name: str, pathway: Pathway | None = None) -> Strategy:
+    """A published protocol whole: with the repeat PSA, blood panel or MRI that it presumes.
+
+    Parameters
+    ----------
+    name : str
+        One of `PROTOCOLS`, or "AUA" or "Germany".
+    pathway : Pathway, optional
+        What the protocol does not set, such as attendance; usually the model's. Its tests named
+        "MRI" and "panel" are used if it has them. The default ones have no price, and are for
+        grades named low, intermediate and high.
+
+    Examples
+    --------
+    >>> list(published_strategy("ProScreen").pathway.second_test)
+    ['panel', 'MRI']
+    """
+    base = (
+        Pathway(max_biopsies=None)
+        if pathway is None
+        else _checks.instance("pathway", pathway, Pathway)
+    )
+    return whole_protocol(name, base, chain_of(base))
+
+
+def whole_protocol(name: str, base: Pathway, known: Mapping[str, SecondTest]) -> Strategy:
+    policies = {**PROTOCOLS, **_WITH_A_REPEAT}
+    policy = policies[_checks.choice("A protocol's name", name, policies)]
+    if "" in known:
+        raise ValueError('The pathway\'s second test has no name. Give it as {"MRI": ...}.')
+    confirm, steps = _STEPS.get(name, (False, ()))
+    tests = {step: known.get(step, _TESTS[step]) for step in steps}
+    if name == "PROBASE":  # whose MRI guides the biopsy, and spares nobody
+        tests["MRI"] = dataclasses.replace(
+            tests["MRI"], sensitivity=1, specificity=0, persistence=0
+        )
+    return Strategy(policy, pathway=base.replace(confirm=confirm, second_test=tests or None))

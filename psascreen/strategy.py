@@ -7,7 +7,7 @@ from typing import TypeAlias
 from psascreen._base import _checks
 from psascreen._base._value import FrozenMapping, Value
 from psascreen.adaptive import AdaptivePolicy, AnyPolicy
-from psascreen.care import Pathway
+from psascreen.pathway import Pathway
 from psascreen.policy import Policy
 
 

@@ -19,6 +19,16 @@ PATHWAY = ps.Pathway(
     repeat_wait=1,
     repeat_threshold=5,
 )
+TODAY = {
+    "grades.low.upgrades": {"intermediate": 0.03},
+    "pathway.confirm": True,
+    "pathway.undergrading": 0.2,
+    "pathway.second_test": {
+        "MRI": ps.SecondTest(sensitivity=0.9, specificity=0.8, persistence=0.7)
+    },
+    "treatments.conservative.switch": 0.1,
+    "usual_care": ps.Strategy(ps.Policy.parse("50-79: 4"), pathway=ps.Pathway(attendance=0.1)),
+}
 
 
 def results(model: ps.Model | ps.GrowthModel) -> Iterator[tuple[str, object]]:
@@ -40,7 +50,10 @@ def results(model: ps.Model | ps.GrowthModel) -> Iterator[tuple[str, object]]:
 def main() -> None:
     for preset in ps.Model.paper(), ps.GrowthModel.us():
         extended = preset.replace(pathway=PATHWAY, costs=COSTS, discount_rate=0.03)
-        for label, model in {"preset": preset, "extended": extended}.items():
+        models = {"preset": preset, "extended": extended}
+        if isinstance(preset, ps.GrowthModel):
+            models["today"] = preset.replace(**TODAY)
+        for label, model in models.items():
             for name, numbers in results(model):
                 digest = hashlib.sha256(np.array(numbers, "<f8").tobytes()).hexdigest()[:16]
                 sys.stdout.write(f"{digest} {type(model).__name__}, {label}: {name}\n")

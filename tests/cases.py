@@ -125,6 +125,24 @@ def random_model(rng, n_ages=None, extended=False):
     )
 
 
+def with_a_chain(model, rng):
+    """And with the other later settings that the five-state model takes."""
+    tests = {
+        name: ps.SecondTest(
+            sensitivity=1 - chance(rng, 0.5), specificity=chance(rng), disutility=0.01 * i, cost=70
+        )
+        for i, name in enumerate(["panel", "urine", "MRI", "PET"][: rng.integers(1, 5)])
+    }
+    harms = {"leak": chance(rng), "ache": 0.3}
+    return model.replace(
+        pathway=model.pathway.replace(second_test=tests, **sometimes(rng, biopsy_sensitivity=0.6)),
+        treatments={
+            "harsh": ps.Treatment(share=0.3, metastasis=0.0, side_effects=harms),
+            "mild": ps.Treatment(share=0.7, side_effects={"ache": 0.1}),
+        },
+    )
+
+
 def random_population(rng, n_ages=5):
     shares = rng.dirichlet([2, 2, 2])
     models = [random_model(rng, n_ages, True) for _ in shares]

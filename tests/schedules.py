@@ -55,3 +55,8 @@ def rule_at(policy, age):
 
 def in_year(values, since_diagnosis):
     return values[min(since_diagnosis, len(values) - 1)] if isinstance(values, tuple) else values
+
+
+def chain(pathway):
+    tests = pathway.second_test
+    return {"": tests} if isinstance(tests, ps.SecondTest) else dict(tests or {})

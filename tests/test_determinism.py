@@ -12,7 +12,9 @@ from psascreen import _sim
 from psascreen._base import _config
 from psascreen._markov import _lives
 from tests import cases
-from tests.growth.cases import short_cohort
+from tests.growth.cases import practised_cohort, short_cohort
+
+PRACTICE = "practice 0", "practice 1", "practice 5"
 
 
 def everything(model, policies, n_threads):
@@ -31,9 +33,13 @@ def everything(model, policies, n_threads):
     )
 
 
-@pytest.fixture(scope="module", params=["paper", 0, 1, 2, 3, 5, "growth 0", "growth 3", "growth 4"])
+@pytest.fixture(
+    scope="module", params=["paper", 0, 1, 2, 3, 5, "growth 0", "growth 3", "growth 4", *PRACTICE]
+)
 def case(request, paper):
-    if "growth" in str(request.param):
+    if request.param in PRACTICE:
+        model, rng = practised_cohort(int(request.param[-1]), 6)
+    elif "growth" in str(request.param):
         model, rng = short_cohort(int(request.param[-1]), 7)
     else:
         model, rng = cases.random_cohort(0 if request.param == "paper" else request.param, 7)

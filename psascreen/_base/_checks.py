@@ -144,7 +144,9 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
 def known(what: str, names: Iterable[object], allowed: Collection[str]) -> None:
     for name in names:
         if name not in allowed:
-            hint = suggestion(name, allowed) or f" Choose from {', '.join(allowed)}."
+            hint = suggestion(name, allowed) or f" Choose from {', '.join(allowed)}." * bool(
+                allowed
+            )
             raise ValueError(f"{shown(name)} is not {what}.{hint}")
 
 

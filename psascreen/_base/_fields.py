@@ -22,6 +22,8 @@ CHANCE: dict[str, Any] = {"effect": Effect.CHANCE}
 #: A number, or one for each band of ages. To change one band alone changes its shape.
 BY_AGE: dict[str, Any] = CHANCE | {"effect_of_a_part": Effect.SHAPE}
 NORMAL: dict[str, Any] = {"parts": ("mean", "sd")}
+#: One value, or a mapping of names to such values; so another may have a name that this one lacks.
+MAY_BE_NAMED: dict[str, Any] = {"may_be_named": True}
 #: It came after its class was released, so at its default it is no part of a value's identity.
 LATER: dict[str, Any] = {"is_later": True}
 

@@ -6,13 +6,13 @@ part "scale" multiplies every number within. A field after a mapping of named th
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from psascreen._base import _checks
 from psascreen._base._ages import AgeTable
 from psascreen._base._fields import Declared, Effect, declarations
-from psascreen._base._value import Kind, Value, same, unchecked
+from psascreen._base._value import Kind, Value, aliases_of, same, unchecked
 
 _SCALE = "scale"
 
@@ -57,59 +57,51 @@ def _are_numbers(value: Any) -> bool:
 def places(owner: Value, name: str, others: Mapping[str, Any]) -> list[Place]:
     """Where a name leads. ``others`` are being set too, and may make room for it."""
     name = _checks.instance("A parameter's name", name, str)
-    return list(_walk(Place((), owner, False, Effect.SHAPE), {}, name, name, others))
+    top, (first, dot, rest) = Place((), owner, False, Effect.SHAPE), name.partition(".")
+    names = [own + dot + rest for own in aliases_of(owner).get(first, [first])]
+    return _where_there_is_room(_walk(top, {}, own, own, others) for own in names)
 
 
 def _walk(
     at: Place, declared: Declared, rest: str, name: str, others: Mapping[str, Any]
 ) -> Iterator[Place]:
+    """``rest`` is what is left of ``name``."""
     parts, where = _parts(at.value, declared), name[: len(name) - len(rest)]
-    # The longest, because a key may hold a dot.
-    matches = sorted(
-        (k for k in parts if f"{rest}.".startswith(f"{k}.")), key=lambda k: len(str(k))
-    )
-    if matches:
-        key, own = matches[-1], _declared(at.value, matches[-1])
-        planned = (others.get(f"{where}{k}", part) for k, part in parts.items())
-        if "obstacle" in own and (
-            reason := own["obstacle"](key, dict(zip(parts, planned, strict=True)))
-        ):
-            is_cleared = rest == key and same(others.get(name, ()), getattr(type(at.value), key))
-            if not is_cleared:
-                raise NoPlaceError(reason, [name])
+    first, keys = rest.partition(".")[0], [k for k in parts if f"{rest}.".startswith(f"{k}.")]
+    if keys:
+        key = max(keys, key=lambda k: len(str(k)))  # since one may hold a dot
+        own, after = _declared(at.value, key), rest[len(str(key)) + 1 :]
+        if "obstacle" in own and not same(others.get(name, ()), getattr(type(at.value), key)):
+            planned = {k: others.get(f"{where}{k}", part) for k, part in parts.items()}
+            if reason := own["obstacle"](key, planned):
+                raise NoPlaceError(reason)
         effect = own.get("effect", declared.get("effect_of_a_part", at.effect))
         inner = Place((*at.keys, key), parts[key], False, effect)
-        after = rest[len(str(key)) + 1 :]
         yield from _walk(inner, own, after, name, others) if rest != str(key) else [inner]
     elif rest == _SCALE and _are_numbers(at.value):
         yield at._replace(scales=True)
-    elif _has_fields(at.value):
+    elif _has_fields(at.value) and not declared.get("may_be_named"):
         what = f"a part of {where[:-1]}" if where else f"a parameter of {type(at.value).__name__}"
-        _checks.known(what, [rest.partition(".")[0]], parts)
-    elif parts and all(_is_field(rest, item) for item in parts.values()):
-        yield from _walk_each(at, parts, rest, name, others)
+        _checks.known(what, [first], parts)
+    elif parts and all(
+        _has_fields(item) and first in declarations(item) for item in parts.values()
+    ):
+        each = (at._replace(keys=(*at.keys, key), value=item) for key, item in parts.items())
+        yield from _where_there_is_room(_walk(own, {}, rest, name, others) for own in each)
     elif parts:
-        hint = _checks.suggestion(rest.partition(".")[0], list(map(str, parts)))
-        hint = hint or f" Choose from {', '.join(map(str, parts))}."
-        raise NoPlaceError(
-            f"{rest.partition('.')[0]!r} is not a part of {where[:-1]}.{hint}", [name]
-        )
+        names = list(map(str, parts))
+        hint = _checks.suggestion(first, names) or f" Choose from {', '.join(names)}."
+        raise NoPlaceError(f"{first!r} is not a part of {where[:-1]}.{hint}")
     else:
         shown = "by age, and takes only scale" if isinstance(at.value, AgeTable) else repr(at.value)
-        raise NoPlaceError(f"{name} cannot be set: the model's {where[:-1]} is {shown}.", [name])
+        raise NoPlaceError(f"{name} cannot be set: the model's {where[:-1]} is {shown}.")
 
 
-def _is_field(rest: str, item: object) -> bool:
-    return _has_fields(item) and rest.partition(".")[0] in declarations(item)
-
-
-def _walk_each(
-    at: Place, items: Mapping[Any, Any], rest: str, name: str, others: Mapping[str, Any]
-) -> list[Place]:
+def _where_there_is_room(walks: Iterable[Iterator[Place]]) -> list[Place]:
     found, errors = list[Place](), []
-    for key, item in items.items():
+    for walk in walks:
         try:
-            found += _walk(at._replace(keys=(*at.keys, key), value=item), {}, rest, name, others)
+            found += walk
         except NoPlaceError as error:
             errors.append(error)
     if not found:
@@ -135,8 +127,10 @@ def share_out(owners: Sequence[Value], values: Mapping[str, Any]) -> list[dict[s
                 places(owner, name, values)
                 share[name] = value
             except NoPlaceError as error:
-                errors.setdefault(name, error)
+                if name not in errors or str(errors[name]).endswith(" is None."):
+                    errors[name] = error
     if lost := [name for name in errors if not any(name in share for share in shares)]:
+        # An owner that has more of the name has more to say about it.
         raise NoPlaceError(str(errors[lost[0]]), lost)
     return shares
 

@@ -17,6 +17,8 @@ Array = TypeVar("Array", bound=np.ndarray[Any, Any])
 
 class Value(Displayed):
     _not_compared: ClassVar[tuple[str, ...]] = ()
+    #: First parts of dotted names that stand for several places at once.
+    _aliases: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     def _arguments(self) -> dict[str, Any]:
         """What ``_restore`` needs. Saved files hold these, so their names are fixed."""
@@ -79,6 +81,10 @@ def unchecked(value: Kind, changes: Mapping[str, Any]) -> Kind:
     fields = dataclasses.fields(value)  # type: ignore[arg-type]
     vars(copy).update({field.name: vars(value)[field.name] for field in fields}, **changes)
     return copy
+
+
+def aliases_of(value: Value) -> Mapping[str, tuple[str, ...]]:
+    return value._aliases
 
 
 def content_of(value: Value) -> dict[str, Any]:

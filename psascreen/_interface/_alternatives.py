@@ -1,6 +1,6 @@
 """An engine for strategies, each of which is one policy on an engine of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from psascreen._base._types import FloatArray, IntArray, Key
 from psascreen._interface._batch import Batch
-from psascreen._interface._engine import Engine, Sampler, Scorer
+from psascreen._interface._engine import Engine, Sampler, Scorer, united, widened
 from psascreen.objective import Objective, check_outcomes
 
 
@@ -18,7 +18,7 @@ class Alternative(NamedTuple):
 
 
 class Alternatives(Engine):
-    """The engines differ only in their pathways, so they have the same men and the same measures.
+    """The engines differ only in their pathways, so they have the same men.
 
     It takes `batch`, or any part of it.
     """
@@ -27,12 +27,13 @@ class Alternatives(Engine):
 
     def __init__(self, alternatives: Sequence[Alternative]) -> None:
         self._alternatives, self.ages = alternatives, alternatives[0].engine.ages
+        self._measures = united(engine.measures for engine, _ in alternatives)
         numbers = np.arange(len(alternatives))
         self.batch = replace(Batch.unscreened(self.ages, len(numbers)), alternatives=numbers)
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return self._alternatives[0].engine.measures
+        return self._measures
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -53,35 +54,42 @@ class Alternatives(Engine):
     def simulate(
         self, batch: Batch, key: Key, n: int, n_threads: int, *, with_gains: bool
     ) -> tuple[FloatArray, FloatArray]:
-        results = (
-            engine.simulate(own, key, n, n_threads, with_gains=with_gains)
-            for engine, own in self.chosen(batch)
+        chosen = self.chosen(batch)
+        results = [e.simulate(own, key, n, n_threads, with_gains=with_gains) for e, own in chosen]
+        means, moments = zip(*results, strict=True)
+        return self._joined(batch, means), np.concatenate(moments)
+
+    def _joined(self, batch: Batch, parts: Iterable[FloatArray]) -> FloatArray:
+        pairs = zip(parts, self.chosen(batch), strict=True)
+        return np.concatenate(
+            [widened(part, own.engine.measures, self.measures) for part, own in pairs]
         )
-        means, moments = map(np.concatenate, zip(*results, strict=True))
-        return means, moments
 
     def patients(self, batch: Batch, key: Key, n: int, n_threads: int) -> dict[str, Any]:
         engine, own = self.chosen(batch)[0]
         return engine.patients(own, key, n, n_threads)
 
     def by_age(self, batch: Batch, n_threads: int) -> FloatArray:
-        return np.concatenate([engine.by_age(own, n_threads) for engine, own in self.chosen(batch)])
+        return self._joined(batch, (e.by_age(own, n_threads) for e, own in self.chosen(batch)))
 
     def after_symptoms(self, batch: Batch, n_threads: int) -> FloatArray:
         chosen = self.chosen(batch)
-        return np.concatenate([engine.after_symptoms(own, n_threads) for engine, own in chosen])
+        return self._joined(
+            batch, (engine.after_symptoms(own, n_threads) for engine, own in chosen)
+        )
 
     def totals(self, batch: Batch, n_threads: int) -> FloatArray:
         chosen, totals = self.chosen(batch), np.empty((len(batch), len(self.measures)))
         together: dict[Engine, list[int]] = {}  # a batch costs far less than its policies apart
         for row, (engine, own) in enumerate(chosen):
             if own.by_group:
-                totals[row] = engine.totals(own, n_threads)
+                totals[row] = widened(engine.totals(own, n_threads), engine.measures, self.measures)
             else:
                 together.setdefault(engine, []).append(row)
         for engine, rows in together.items():
             policies = [chosen[row].batch.given[0] for row in rows]
-            totals[rows] = engine.totals(Batch.of(policies, self.ages), n_threads)
+            found = engine.totals(Batch.of(policies, self.ages), n_threads)
+            totals[rows] = widened(found, engine.measures, self.measures)
         return totals
 
     def scorer(self, objective: Objective) -> Scorer:

@@ -6,6 +6,7 @@ are valid by the time they get here.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -64,7 +65,7 @@ class BackwardStep(ABC):
 class Scorer(ABC):
     """Values of one objective, without sampling."""
 
-    baseline: float  # without screening
+    baseline: float  # without a programme
     #: The most that one event adds or takes away, which sets the size of rounding errors.
     scale: float
     #: Whether the backward step gives the very `gains`, and so can prove a bound on them.
@@ -113,7 +114,7 @@ class Engine(ABC):
         """Every policy on the same men.
 
         Returns the means, [policy][measure][age], and [policy][sum and sum of squares of QALYs,
-        then of the gain over no screening]. The last two are read only ``with_gains``. For a
+        then of the gain over no programme]. The last two are read only ``with_gains``. For a
         model that does not tell ages apart, that axis has one place.
         """
 
@@ -169,6 +170,22 @@ def _only_sampling(needed: str) -> ValueError:
         " simulate, patients, compare with n=, RinottSelector, PairedSelector, GeneticAlgorithm"
         " and filter_noise."
     )
+
+
+def united(names: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    """Groups and strategies can have tests and treatments of their own, and so measures."""
+    return tuple(dict.fromkeys(name for own in names for name in own))
+
+
+def widened(
+    values: FloatArray, own: Sequence[str], measures: Sequence[str], axis: int = 1
+) -> FloatArray:
+    """With a place along ``axis`` for each of ``measures``, and 0 in those that it lacked."""
+    if own == measures:
+        return values
+    wide = np.zeros((*values.shape[:axis], len(measures), *values.shape[axis + 1 :]))
+    wide.swapaxes(0, axis)[[measures.index(name) for name in own]] = values.swapaxes(0, axis)
+    return wide
 
 
 def mean_and_se(total: float, squares: float, n: int) -> tuple[float, float]:

@@ -14,7 +14,7 @@ import pandas as pd
 from psascreen._base import _memory
 from psascreen._base._types import BoolArray, FloatArray, IntArray, Key
 from psascreen._interface._batch import Batch
-from psascreen._interface._engine import BackwardStep, Engine, Sampler, Scorer
+from psascreen._interface._engine import BackwardStep, Engine, Sampler, Scorer, united, widened
 from psascreen._interface._kernel_sampler import GroupSampler
 from psascreen.adaptive import Delays
 from psascreen.objective import QALYS, Objective, check_outcomes
@@ -32,6 +32,8 @@ class Group(ABC):
 
     measures: tuple[str, ...]
     outcomes: tuple[str, ...]
+    #: Those of `patients` that say nothing new of these men. Another group may need them.
+    idle_columns: frozenset[str] = frozenset()
 
     @property
     def footprint(self) -> int:
@@ -58,7 +60,7 @@ class Group(ABC):
 
     @abstractmethod
     def sampler(self, objective: Objective, span: Span, *, reduced: bool) -> GroupSampler:
-        """A reduced one observes gains over no screening; the other, whole lives."""
+        """A reduced one observes gains over no programme; the other, whole lives."""
 
     @abstractmethod
     def patients(
@@ -87,8 +89,6 @@ class Member(NamedTuple):
 
 
 class Mixture(Engine):
-    """The groups have the same measures."""
-
     has_exact_values = True
 
     def __init__(self, ages: range, members: Sequence[Member]) -> None:
@@ -96,6 +96,7 @@ class Mixture(Engine):
         totals = itertools.accumulate(member.share for member in members[:-1])
         self._spans = list(itertools.pairwise([0.0, *(min(total, 1) for total in totals), 1.0]))
         self._groups = [member.group for member in members]
+        self._measures = united(group.measures for group in self._groups)
         self._outcomes = tuple(
             name for name in self.measures if any(name in g.outcomes for g in self._groups)
         )
@@ -108,7 +109,7 @@ class Mixture(Engine):
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return self._groups[0].measures
+        return self._measures
 
     def check(self, objective: Objective) -> None:
         check_outcomes(objective, self.outcomes)
@@ -118,10 +119,10 @@ class Mixture(Engine):
     ) -> tuple[FloatArray, FloatArray]:
         measures, moments = self._no_measures(batch), np.zeros((len(batch), 4))
         samplers = self.sampler(QALYS, reduced=False).parts
-        for some, (name, sampler) in itertools.product(_slices(batch), samplers):
-            measures[some] += sampler.tally(
-                batch.of_group(name)[some], key, n, n_threads, moments[some]
-            )
+        parts = zip(self._groups, samplers, strict=True)
+        for some, (group, (name, sampler)) in itertools.product(_slices(batch), parts):
+            own = sampler.tally(batch.of_group(name)[some], key, n, n_threads, moments[some])
+            measures[some] += widened(own, group.measures, self.measures)
         return measures, moments
 
     def patients(self, batch: Batch, key: Key, n: int, n_threads: int) -> dict[str, Any]:
@@ -130,8 +131,11 @@ class Mixture(Engine):
             own, found = member.group.patients(batch.of_group(member.name), span, key, n, n_threads)
             numbers[own] = number
             for name, column in found.items():
+                if name in columns and column.dtype != columns[name].dtype:  # a count, and a chance
+                    columns[name] = columns[name].astype(float)
                 columns.setdefault(name, column)[own] = column[own]
-        columns = {name: columns[name] for name in (*self.outcomes, *columns)}
+        idle = frozenset.intersection(*(group.idle_columns for group in self._groups))
+        columns = {name: columns[name] for name in (*self.outcomes, *columns) if name not in idle}
         if self.members[0].name is None:
             return columns
         names = pd.Index([member.name for member in self.members])
@@ -164,7 +168,9 @@ class Mixture(Engine):
         measures = self._no_measures(batch)
         for some, (share, group, name) in itertools.product(_slices(batch), self.members):
             for positions, alike in batch.of_group(name)[some].by_kind():
-                measures[some][positions] += share * of(group, alike)
+                measures[some][positions] += share * widened(
+                    of(group, alike), group.measures, self.measures
+                )
         return measures
 
     def totals(self, batch: Batch, n_threads: int) -> FloatArray:
@@ -173,7 +179,7 @@ class Mixture(Engine):
             for positions, alike in batch.of_group(name).by_kind():
                 if (own := group.totals(alike, n_threads)) is None:
                     return super().totals(batch, n_threads)
-                totals[positions] += share * own
+                totals[positions] += share * widened(own, group.measures, self.measures)
         return totals
 
     def scorer(self, objective: Objective) -> Scorer:

@@ -14,7 +14,7 @@ from psascreen._base._types import FloatArray, IntArray
 #: From [row][age] worths to the worth of each man's life.
 EachMan = Callable[[FloatArray], FloatArray]
 
-_AMOUNTS = ("qalys", "cost")  # the other outcomes are counts
+_AMOUNTS = ("qalys", "cost")  # the others are counts, unless each event adds only its chance
 # A count is at most one a year, so it fits a signed byte. Five leave a double room to sum exactly.
 _COUNTS_AT_ONCE = 5
 
@@ -24,18 +24,22 @@ def patient_columns(
 ) -> dict[str, Any]:
     """``outcomes`` holds worths, and ``events`` the rows of each event whose age is wanted."""
     end = np.flatnonzero(outcomes["life_years"].any(axis=0))[-1] + 1
-    whole = {name: worth for name, worth in outcomes.items() if name not in _AMOUNTS}
+    whole = {k: x for k, x in outcomes.items() if k not in _AMOUNTS and _is_a_count(x)}
     for name, rows in events.items():
         whole[name] = np.zeros_like(outcomes["life_years"])
         whole[name][rows, :end] = np.arange(1, end + 1)
     counts = dict(zip(whole, _counts(each_man, list(whole.values())), strict=True))
     columns = {
-        name: each_man(worth) if name in _AMOUNTS else counts[name]
+        name: counts[name] if name in counts else each_man(worth)
         for name, worth in outcomes.items()
     }
     return columns | {
         name: np.where(counts[name] > 0, counts[name] + (first_age - 1), np.nan) for name in events
     }
+
+
+def _is_a_count(worth: FloatArray) -> bool:
+    return not (worth % 1).any() and worth.max() < 128
 
 
 def _counts(each_man: EachMan, worths: Sequence[FloatArray]) -> Iterator[IntArray]:

@@ -12,6 +12,8 @@ from psascreen._interface._engine import BackwardStep
 from psascreen._markov import _flows as flow
 from psascreen._markov._chain import Chain
 
+_HAS_CANCER = np.reshape([0, 1], (2, 1, 1))
+
 
 class MarkovStep(BackwardStep):
     def __init__(self, chain: Chain, event_worth: FloatArray, grid: FloatArray) -> None:
@@ -63,7 +65,7 @@ class MarkovStep(BackwardStep):
         negative = moves_up + (worth[flow.FIRST_NEGATIVES] * (1 - self._kind)).reshape(-1, 1, 1, 1)
         biopsied = biopsy + self._hit * worth[flow.DETECTIONS] + (1 - self._hit) * negative
         positive, goes_on = (
-            attends * worth[flow.POSITIVE_TESTS],
+            attends * (worth[flow.POSITIVE_TESTS] + worth[flow.TRUE_POSITIVES] * _HAS_CANCER),
             attends * accepts * self._second_positive,
         )
         change: FloatArray = (positive + goes_on * (biopsied - stays)) * ~self._waiting

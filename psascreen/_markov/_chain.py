@@ -22,11 +22,15 @@ from psascreen._interface._batch import Batch
 from psascreen._markov import _exact
 from psascreen._markov import _flows as flow
 from psascreen._markov._pools import Pools
-from psascreen.objective import LEAD_TIME_MEASURES, OUTCOMES, Objective
+from psascreen.objective import Objective
 
-MEASURES = (*OUTCOMES, *LEAD_TIME_MEASURES)
 # Sums skip these rows unless they carry weight, so that they round as they did in release 1.0.
-_LATER_FLOWS = (flow.FIRST_NEGATIVES, flow.UNSCREENED_METASTASES, flow.SURFACED)
+_LATER_FLOWS = (
+    flow.FIRST_NEGATIVES,
+    flow.TRUE_POSITIVES,
+    flow.UNSCREENED_METASTASES,
+    flow.SURFACED,
+)
 _NARROW = 8  # see cohort.h
 #: Models with the same bins share these.
 _POOLS: "WeakKeyDictionary[BinStore, Pools]" = WeakKeyDictionary()
@@ -43,6 +47,7 @@ class Chain:
     treatment_shares: FloatArray
     responses: FloatArray  # [age][attends, accepts a biopsy]
     rules: Mapping[str, float]  # the pathway, as in _exact.Rules
+    measures: tuple[str, ...]
     weights: FloatArray  # [measure][flow][age]
     outlives_onset: bool = False
     entry: int = 0
@@ -135,7 +140,8 @@ class Chain:
         """[flow][age]: what one man in each flow adds to ``objective``."""
         worth = np.zeros(self.weights.shape[1:])
         for name, weight in objective.weights.items():
-            worth += weight * self.weights[MEASURES.index(name)]
+            if name in self.measures:
+                worth += weight * self.weights[self.measures.index(name)]
         return worth
 
     def event_worth(self, objective: Objective) -> tuple[float, FloatArray]:

@@ -16,7 +16,7 @@ from psascreen._interface._patients import patient_columns
 from psascreen._markov import _flows as flow
 from psascreen._markov import _sampling
 from psascreen._markov._backward import MarkovStep
-from psascreen._markov._chain import MEASURES, Chain
+from psascreen._markov._chain import Chain
 from psascreen.adaptive import Delays
 from psascreen.objective import Objective
 
@@ -24,10 +24,8 @@ _MOST_FROM_THIN_BINS = 0.1
 
 
 class MarkovGroup(Group):
-    measures = MEASURES
-
     def __init__(self, chain: Chain, outcomes: tuple[str, ...]) -> None:
-        self._chain, self.outcomes = chain, outcomes
+        self._chain, self.measures, self.outcomes = chain, chain.measures, outcomes
 
     @property
     def reached(self) -> float:
@@ -59,7 +57,7 @@ class MarkovGroup(Group):
         def each_man(worth: FloatArray) -> FloatArray:
             return _sampling.whole_lives(chain, span, worth).each_man(batch, key, n, n_threads)
 
-        weights = {name: chain.weights[MEASURES.index(name)] for name in self.outcomes}
+        weights = {name: chain.weights[self.measures.index(name)] for name in self.outcomes}
         events = {
             "onset_age": flow.ONSETS,
             "biopsy_age": flow.FIRST_BIOPSIES,

@@ -1,9 +1,10 @@
 """A model's inputs as arrays, for one set of values or for many draws of them at once."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,9 @@ from psascreen._base._types import FloatArray
 from psascreen._bins import BinStore
 from psascreen._interface._batch import Batch
 from psascreen._markov import _flows as flow
-from psascreen._markov._chain import MEASURES, Chain, as_hazard, health_of
-from psascreen.care import Pathway, discount_factors
+from psascreen._markov._chain import Chain, as_hazard, health_of
+from psascreen.care import discount_factors
+from psascreen.pathway import Pathway, chain_of
 
 # As they begin Rules in c/exact/job.h.
 _CHANCES = (
@@ -36,6 +38,7 @@ class Numbers:
     treatment_shares: FloatArray
     responses: FloatArray
     rules: Mapping[str, Any]
+    measures: tuple[str, ...]
     worths: FloatArray  # [measure][flow][draw], before discounting and utility by age
     discount_rates: FloatArray  # [of QALYs, of costs][draw]
     utility: FloatArray  # [age][draw]
@@ -76,9 +79,9 @@ class Numbers:
 
     def chain(self) -> Chain:
         """Of the first draw."""
-        discounted = [{"qalys": 1, "cost": 2}.get(name, 0) for name in MEASURES]
+        discounted = [{"qalys": 1, "cost": 2}.get(name, 0) for name in self.measures]
         weights = self.worths[..., :1] * self._discounts[discounted, np.newaxis, :, 0]
-        weights[MEASURES.index("qalys"), self._states] *= self.utility[:, 0]
+        weights[self.measures.index("qalys"), self._states] *= self.utility[:, 0]
         hazards, reached = self._entered
         return Chain(
             bins=self.bins,
@@ -88,6 +91,7 @@ class Numbers:
             treatment_shares=self.treatment_shares[..., 0].copy(),
             responses=self.responses[..., 0].copy(),
             rules={k: v[0] if np.ndim(v) else v for k, v in self.rules.items()},
+            measures=self.measures,
             weights=weights,
             entry=self.entry,
             reached=float(reached[0]),
@@ -106,17 +110,17 @@ class Numbers:
         counted, of_qalys, of_costs = self._discounts
         factors = stacked([counted, of_qalys, of_qalys * self.utility, of_costs])
         factor_of = np.full(self.worths.shape[:2], _COUNTED, np.int64)
-        factor_of[MEASURES.index("cost")] = _COST
-        factor_of[MEASURES.index("qalys")] = _QALYS
-        factor_of[MEASURES.index("qalys"), self._states] = _QALYS_OF_A_YEAR
+        factor_of[self.measures.index("cost")] = _COST
+        factor_of[self.measures.index("qalys")] = _QALYS
+        factor_of[self.measures.index("qalys"), self._states] = _QALYS_OF_A_YEAR
         used = self.worths.any(axis=2)
         terms = np.column_stack([*np.nonzero(used), factor_of[used]])
         factors, worths = _draws_first(factors, n_draws), _draws_first(self.worths[used], n_draws)
 
         kernel, isa = self.chain().kernel, _config.instruction_set()
-        totals = np.empty((n_draws, len(batch), len(MEASURES)))
+        totals = np.empty((n_draws, len(batch), len(self.measures)))
         for positions, alike in batch.by_kind():
-            own = np.zeros((n_draws, len(alike), len(MEASURES)))
+            own = np.zeros((n_draws, len(alike), len(self.measures)))
             kernel.run_draws(
                 *(alike, hazards, metastasis, shares, health, responses, chances),
                 *(factors, worths, terms, used.shape[1], own, isa, n_threads),
@@ -137,16 +141,17 @@ def _draws_first(array: FloatArray, n_draws: int) -> FloatArray:
 
 def rules_of(pathway: Pathway, responses: FloatArray, biopsy_sensitivity: float) -> dict[str, Any]:
     """The pathway as the kernels take it."""
-    second, repeat_hit = pathway.second_test, pathway.repeat_sensitivity
+    tests, repeat_hit = chain_of(pathway).values(), pathway.repeat_sensitivity
+    hit = biopsy_sensitivity if pathway.biopsy_sensitivity is None else pathway.biopsy_sensitivity
     certain = not np.any(pathway.never_attend) and (responses == 1).all()
     return {
-        "basic": bool(certain and second is None and pathway.max_biopsies == 1),
+        "basic": bool(certain and not tests and pathway.max_biopsies == 1),
         "ever_attends": 1 - pathway.never_attend,
-        "has_second_test": second is not None,
-        "healthy_positive": 1 - second.specificity if second else 1,
-        "cancer_positive": second.sensitivity if second else 1,
-        "first_hit": biopsy_sensitivity,
-        "repeat_hit": biopsy_sensitivity if repeat_hit is None else repeat_hit,
+        "has_second_test": bool(tests),
+        "healthy_positive": math.prod(1 - test.specificity for test in tests),
+        "cancer_positive": math.prod(cast(float, test.sensitivity) for test in tests),
+        "first_hit": hit,
+        "repeat_hit": hit if repeat_hit is None else repeat_hit,
         "repeat_threshold": 0 if pathway.repeat_threshold is None else pathway.repeat_threshold,
         "max_biopsies": pathway.max_biopsies or 0,
         "wait": pathway.repeat_wait,

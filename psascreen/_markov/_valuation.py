@@ -1,14 +1,14 @@
 """The worths that turn flows of men into outcomes (the paper's section 4.4, with costs)."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from psascreen._base._types import FloatArray
 from psascreen._markov import _flows as flow
-from psascreen._markov._chain import MEASURES
-from psascreen.care import Costs, Pathway, yearly
+from psascreen.care import Costs, yearly
+from psascreen.pathway import Pathway, chain_of
 
 
 class TreatmentValues(NamedTuple):
@@ -19,7 +19,9 @@ class TreatmentValues(NamedTuple):
 
 
 def outcome_worths(
+    measures: Sequence[str],
     *,
+    side_effects: Mapping[str, Sequence[float]],
     treatments: Sequence[TreatmentValues],
     pathway: Pathway,
     basic: bool,
@@ -29,7 +31,6 @@ def outcome_worths(
     n_draws: int,
 ) -> FloatArray:
     """[measure][flow][draw]. Any number given may be an array by draw."""
-    second_test = pathway.second_test
     n, later_cost = len(treatments), costs.treated_year if costs else 0
     detected, treated, early = flow.by_treatment(n)
     prices = [t.cost if isinstance(t.cost, Sequence) else later_cost for t in treatments]
@@ -38,14 +39,13 @@ def outcome_worths(
     losses, bills = yearly(
         [*(t.disutility for t in treatments), *prices], shape=(n_draws,)
     ).reshape(2, n, -1, n_draws)
-    weights = np.zeros((len(MEASURES), early.start + n * (losses.shape[1] - 1), n_draws))
-    of = dict(zip(MEASURES, weights, strict=True))
+    weights = np.zeros((len(measures), early.start + n * (losses.shape[1] - 1), n_draws))
+    of = dict(zip(measures, weights, strict=True))
 
     of["life_years"][flow.ALIVE] = 1
     of["cancer_deaths"][flow.CANCER_DEATHS] = 1
     of["tests"][flow.TESTS] = 1
     of["positive_tests"][flow.FIRST_BIOPSIES if basic else flow.POSITIVE_TESTS] = 1
-    of["second_tests"][flow.POSITIVE_TESTS] = second_test is not None
     of["biopsies"][flow.BIOPSIES] = 1
     of["detected"][detected] = 1
     of["negative_biopsies"][:] = of["biopsies"] - of["detected"]
@@ -68,12 +68,14 @@ def outcome_worths(
     qalys[treated] = -losses[:, -1]
     qalys[early] = (losses[:, -1:] - losses[:, :-1]).reshape(-1, n_draws)
     qalys[flow.BIOPSIES] = -biopsy_disutility
-    qalys[flow.POSITIVE_TESTS] = -second_test.disutility if second_test else 0
+    _add_second_tests(of, pathway)
+    for name, chances in side_effects.items():
+        for own, chance in zip(of[name][detected], chances, strict=True):
+            own[:] = chance
 
     if costs:
         cost = of["cost"]
         cost[flow.TESTS] = costs.test
-        cost[flow.POSITIVE_TESTS] = second_test.cost if second_test else 0
         cost[flow.BIOPSIES] = costs.biopsy
         # The year of detection counts as treated, but is paid for by the treatment.
         for own, treatment in zip(cost[detected], treatments, strict=True):
@@ -83,3 +85,16 @@ def outcome_worths(
         cost[flow.METASTATIC] = costs.metastatic_year
         cost[flow.CANCER_DEATHS] = costs.cancer_death
     return weights
+
+
+def _add_second_tests(of: Mapping[str, FloatArray], pathway: Pathway) -> None:
+    """A man with a raised PSA counts toward each test by his chance of reaching it."""
+    healthy: Any = 1
+    with_cancer: Any = 1
+    for name, test in chain_of(pathway).items():
+        worths = {"second_tests": 1, f"second_tests_{name}": 1}
+        for measure, worth in (worths | {"qalys": -test.disutility, "cost": test.cost}).items():
+            if measure in of:
+                of[measure][flow.POSITIVE_TESTS] += worth * healthy
+                of[measure][flow.TRUE_POSITIVES] += worth * (with_cancer - healthy)
+        healthy, with_cancer = healthy * (1 - test.specificity), with_cancer * test.sensitivity

@@ -13,6 +13,7 @@ from psascreen._base import _routing
 from psascreen._base._fields import Effect
 from psascreen._base._types import FloatArray
 from psascreen._interface._batch import Batch
+from psascreen._interface._engine import widened
 from psascreen.analysis._executor import Executor, run_tasks
 from psascreen.analysis._parameters import (
     Question,
@@ -23,10 +24,10 @@ from psascreen.analysis._parameters import (
 )
 from psascreen.analysis.calibration import Calibration, Form, form_of
 from psascreen.analysis.optimum import optimize
-from psascreen.care import Pathway
 from psascreen.cohort import Cohort, engine_and_batch, engine_of
 from psascreen.model import Model, totals_by_draw
 from psascreen.objective import Objective
+from psascreen.pathway import Pathway
 from psascreen.population import Population, members
 from psascreen.strategy import Choice, Strategy
 
@@ -173,7 +174,8 @@ def _at_once(plan: Plan, values: FloatArray, n_threads: int) -> FloatArray:
     for row, strategy in enumerate(strategies):
         rows_by_pathway.setdefault(strategy.pathway, []).append(row)
 
-    totals = np.zeros((len(values), len(strategies), len(engine_of(plan.model).measures)))
+    measures = engine_and_batch(plan.model, plan.choices)[0].measures
+    totals = np.zeros((len(values), len(strategies), len(measures)))
     groups = plan.model.groups if isinstance(plan.model, Population) else {"": (1.0, plan.model)}
     for name, (share, member) in groups.items():
         for pathway, rows in rows_by_pathway.items():
@@ -182,5 +184,6 @@ def _at_once(plan: Plan, values: FloatArray, n_threads: int) -> FloatArray:
             policies = [strategies[row].by_group.get(name, strategies[row].policy) for row in rows]
             batch = Batch.of(cast(Any, policies), model.ages)
             model = with_draws(model, drawn)
-            totals[:, rows] += share * totals_by_draw(model, batch, len(values), n_threads)
+            own, found = totals_by_draw(model, batch, len(values), n_threads)
+            totals[:, rows] += share * widened(found, own, measures, axis=2)
     return totals

@@ -1,14 +1,14 @@
 """Sets parameters in a whole question: in a model's groups, and in the pathways of strategies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from psascreen._base import _routing
 from psascreen._base._types import FloatArray
 from psascreen._base._value import unchecked
 from psascreen._parametric import Parametric
-from psascreen.care import Pathway
 from psascreen.cohort import Cohort
+from psascreen.pathway import Pathway
 from psascreen.population import Population, members
 from psascreen.strategy import Choice, Strategy
 
@@ -55,6 +55,10 @@ def _new_pathway(owner: Parametric, values: Mapping[str, Any]) -> Pathway:
         and any(place.keys[0] == "pathway" for place in _routing.places(owner, name, values))
     }
     return cast(Pathway, _routing.changes(owner, parts).get("pathway", owner.pathway))
+
+
+def with_each_group(model: Cohort, change: Callable[[Parametric], Parametric]) -> Cohort:
+    return _of_groups(model, [change(own) for _, own in members(model)])
 
 
 def _of_groups(model: Cohort, groups: Sequence[Parametric]) -> Cohort:

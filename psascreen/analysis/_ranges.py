@@ -14,6 +14,7 @@ from psascreen._base._ages import AgeTable, at_each_age
 from psascreen._parametric import Parametric
 from psascreen.analysis._parameters import owners_in
 from psascreen.cohort import Cohort
+from psascreen.growth.model import GrowthModel
 from psascreen.model import Model
 from psascreen.objective import Objective
 from psascreen.population import members
@@ -40,6 +41,10 @@ _OF_GROWTH = (
     *("level_risk", "cure", "psa.noise", "biopsy_sensitivity", "biopsy_disutility"),
     *("metastasis_disutility", "cancer_death_disutility"),
 )
+_OF_PRACTICE = (
+    *("pathway.biopsy_sensitivity", "pathway.undergrading", "pathway.displaces"),
+    *("usual_care.pathway.attendance", "usual_care.pathway.biopsy_uptake"),
+)
 _PRICES = ("test", "biopsy", "treatment", "treated_year", "metastatic_year", "cancer_death")
 _SOME_CURE = (0.0, 0.2)  # for a model without any; illustrative
 _NO_PROBABILITIES = (*_OF_GROWTH[2:6], "psa.noise", "cancer_death_disutility")
@@ -52,7 +57,8 @@ def default_ranges(cohort: Cohort) -> dict[str, tuple[Any, Any]]:
     ranges: dict[str, tuple[Any, Any]] = {}
     for name in _names(models):
         values = [_numbers(value, model) for model in models for value in _values([model], name)]
-        largest = max(np.abs(own).max() for own in values)
+        size = np.sum if name == "grades.upgrades" else np.max  # a grade's must sum to 1 at most
+        largest = max(size(np.abs(own)) for own in values)
         if isinstance(models[0], Model) and _within_the_paper_s(name, models[0], values):
             ranges[name] = PAPER_RANGES[name]
         elif largest:
@@ -73,7 +79,11 @@ def decision_ranges(
 ) -> dict[str, tuple[Any, Any]]:
     """The default ones, with those of the second tests, and of the prices if they count."""
     ranges, owners = default_ranges(cohort), owners_in(cohort, choices)
-    for name in "pathway.second_test.sensitivity", "pathway.second_test.specificity":
+    tests = _test_names(owners)
+    chances = [
+        f"{test}.{part}" for test in tests for part in ("sensitivity", "specificity", "persistence")
+    ]
+    for name in [*chances, *_OF_PRACTICE] if isinstance(owners[0], GrowthModel) else chances:
         numbers = (_numbers(value, owners[0]).max() for value in _values(owners, name))
         if largest := max(numbers, default=0):
             room = float(np.floor(1000 / largest) / 1000)
@@ -81,9 +91,20 @@ def decision_ranges(
     if objective.weights.get("cost"):
         treatments = dict.fromkeys(name for own in owners for name in own.treatments or ())
         prices = [f"costs.{name}" for name in _PRICES]
-        prices += [*(f"treatments.{name}.cost" for name in treatments), "pathway.second_test.cost"]
+        prices += [
+            *(f"treatments.{name}.cost" for name in treatments),
+            *(f"{test}.cost" for test in tests),
+        ]
         ranges |= {f"{name}.scale": _FACTORS for name in prices if any(_values(owners, name))}
     return ranges
+
+
+def _test_names(owners: Sequence[Parametric]) -> list[str]:
+    """Each named test by itself, wherever it is used; or, if any has no name, all together."""
+    chains = _values(owners, "tests")
+    if not all(isinstance(chain, Mapping) for chain in chains):
+        return ["pathway.second_test" if _values(owners, "pathway.second_test") else "tests"]
+    return [f"tests.{name}" for name in dict.fromkeys(name for chain in chains for name in chain)]
 
 
 def _values(owners: Sequence[Parametric], name: str) -> list[Any]:
@@ -124,6 +145,10 @@ def _names(models: list[Parametric]) -> Iterator[str]:
             mix and all(getattr(t, own) is not None for t in mix.values()) for mix in mixes
         ):
             yield name
+    if isinstance(models[0], GrowthModel):
+        yield from (
+            name for name in ("grades.upgrades", "treatments.switch") if _values(models, name)
+        )
     for treatment in dict.fromkeys(name for mix in mixes for name in mix):
         for own in "metastasis", "hazard_ratio", "disutility":
             # A hazard ratio of 1 says that there is no treatment.
@@ -135,7 +160,9 @@ def _names(models: list[Parametric]) -> Iterator[str]:
 def _numbers(value: Any, model: Parametric) -> Any:
     if isinstance(value, AgeTable):
         return value.at(range(model.start_age, model.max_age + 1))
-    return np.ravel(list(value.values()) if isinstance(value, Mapping) else value)
+    if isinstance(value, Mapping):
+        return np.concatenate([_numbers(own, model) for own in value.values()])
+    return np.ravel(value)
 
 
 def _within_the_paper_s(name: str, model: Parametric, values: list[Any]) -> bool:

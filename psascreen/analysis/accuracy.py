@@ -13,7 +13,7 @@ from psascreen.cohort import Cohort, engine_of
 
 @explained
 def psa_distribution(model: Cohort, *, ages: tuple[int, int] | None = None) -> pd.DataFrame:
-    """The exact distribution of PSA among unscreened men without metastasis.
+    """The exact distribution of PSA among men without metastasis, unscreened from entry.
 
     Parameters
     ----------

@@ -12,22 +12,24 @@ from psascreen._base._ages import parse_band
 from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
 from psascreen._base._types import FloatArray
-from psascreen._interface._batch import named
+from psascreen._interface._batch import Batch, named
 from psascreen.adaptive import AdaptivePolicy
 from psascreen.analysis._parameters import with_values
-from psascreen.cohort import Cohort, engine_and_batch, engine_for
+from psascreen.cohort import (
+    Cohort,
+    batch_for,
+    engine_for,
+    engine_of,
+    has_usual_care,
+    labelled,
+    under,
+)
 from psascreen.objective import QALYS
 from psascreen.policy import Policy
 from psascreen.strategy import Choice, Strategy
 
-_COUNTED = {
-    "tests": "tests",
-    "second_tests": "second_tests",
-    "biopsies": "biopsies",
-    "diagnoses": "diagnosed",
-    "treatments": "diagnosed_localised",
-    "cost": "cost",
-}
+#: The columns that are also given without the programme, and the outcome that each counts.
+_COMPARED = {"diagnoses": "diagnosed", "treatments": "treated", "cost": "cost"}
 
 
 @explained
@@ -42,7 +44,7 @@ def budget_impact(
 ) -> pd.DataFrame:
     """A row for each year of a programme, in all its men together.
 
-    Men enter undiagnosed and never screened, with the cancers that they would by then have. Under
+    Men enter undiagnosed, with the cancers that they would by then have after any usual care. Under
     a fixed policy each waits for its next test age; under an adaptive one, a man who is past the
     first test has it at once. A diagnosis from symptoms, and the care that follows, count from the
     year in which the symptoms begin.
@@ -63,8 +65,8 @@ def budget_impact(
     DataFrame
         ``tests``, ``second_tests``, ``biopsies``, ``diagnoses`` by either route, ``treatments`` of
         localised cancer, and with costs the undiscounted ``cost``. The last three are also given
-        without screening, as ``unscreened_diagnoses`` and so on, and ``extra_cost`` is the
-        difference.
+        without the programme, as ``unscreened_diagnoses`` and so on, and ``extra_cost`` is the
+        difference. With usual care, that is what they are of, and every column has its match.
     """
     engine_for(model, QALYS).scorer(QALYS)  # refuses a model that can only be simulated
     model.compare(named([policy])[1])
@@ -77,18 +79,27 @@ def budget_impact(
     if not first:
         raise _checks.refuse("men", men, 'a mapping such as {"50-69": 1_000_000}')
 
-    totals = np.zeros((2, years, len(_COUNTED)))  # [screened, unscreened][year][column]
+    named_tests = [
+        name for name in under(model, policy).outcome_names if name.startswith("second_tests_")
+    ]
+    counted = {
+        name: name for name in ("tests", "second_tests", *named_tests, "biopsies")
+    } | _COMPARED
+    if "treated" not in model.outcome_names:
+        counted["treatments"] = "diagnosed_localised"
+    totals = np.zeros((2, years, len(counted)))  # [with the programme, without][year][column]
     for age in first.keys() | later.keys():
-        entered = model.at_age(age)
-        each = np.array([_per_man(entered, own, years) for own in (_from(policy, age), Policy({}))])
+        entered, outcomes = model.at_age(age), list(counted.values())
+        each = np.array([_per_man(entered, own, outcomes, years) for own in (policy, Policy({}))])
         totals += first.get(age, 0) * each
         totals[:, 1:] += later.get(age, 0) * each.cumsum(axis=1)[:, :-1]
     index = pd.RangeIndex(1, years + 1, name="year")
-    screened, unscreened = (pd.DataFrame(part, index, list(_COUNTED)) for part in totals)
-    table = screened.join(unscreened.loc[:, "diagnoses":].add_prefix("unscreened_"))
+    screened, unscreened = (pd.DataFrame(part, index, list(counted)) for part in totals)
+    compared = unscreened if has_usual_care(model) else unscreened[list(_COMPARED)]
+    table = screened.join(compared.add_prefix("unscreened_"))
     if not has_costs:
-        return table.drop(columns=["cost", "unscreened_cost"])
-    return table.assign(extra_cost=screened["cost"] - unscreened["cost"])
+        return labelled(table.drop(columns=["cost", "unscreened_cost"]), model)
+    return labelled(table.assign(extra_cost=screened["cost"] - unscreened["cost"]), model)
 
 
 def _by_age(name: str, given: object, model: Cohort) -> dict[int, float]:
@@ -105,15 +116,26 @@ def _by_age(name: str, given: object, model: Cohort) -> dict[int, float]:
     return men
 
 
-def _per_man(model: Cohort, policy: Choice, years: int) -> FloatArray:
+def _per_man(model: Cohort, policy: Choice, outcomes: list[str], years: int) -> FloatArray:
     """[year][column]. Symptoms count in the year they begin, and not at the next age."""
-    engine, batch = engine_and_batch(model, [policy])
+    engine = engine_of(under(model, policy))
+    batch = _marked(batch_for(model, _from(policy, model.ages[0])), policy)
     n_threads = _config.thread_count(None)
     measures, late = engine.by_age(batch, n_threads)[0], engine.after_symptoms(batch, n_threads)[0]
     measures -= late
     measures[:, :-1] += late[:, 1:]
     by_year = pd.DataFrame(measures.T, columns=engine.measures)
-    return by_year.reindex(range(years), columns=list(_COUNTED.values())).fillna(0).to_numpy(float)
+    return by_year.reindex(range(years), columns=outcomes).fillna(0).to_numpy(float)
+
+
+def _marked(rest: Batch, whole: Any) -> Batch:
+    """A programme that began before he entered displaces his usual care at once."""
+    if rest.by_group:
+        by_group = {name: _marked(own, whole.by_group[name]) for name, own in rest.by_group.items()}
+        return dataclasses.replace(rest, by_group=by_group)
+    policy: Any = whole.policy if isinstance(whole, Strategy) else whole
+    ages = policy.ages
+    return dataclasses.replace(rest, is_under_way=bool(ages) and ages[0] < rest.ages[0])
 
 
 def _from(choice: Any, age: int) -> Any:

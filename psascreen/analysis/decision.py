@@ -24,7 +24,7 @@ from psascreen.strategy import Choice
 def gains(
     model: Cohort, choices: Sequence[Choice], objective: Objective, n_threads: int
 ) -> list[float]:
-    """In the objective, over no screening."""
+    """In the objective, over the empty policy."""
     engine, batch = engine_and_batch(model, choices)
     engine.check(_checks.instance("objective", objective, Objective))
     return list(map(float, engine.scorer(objective).gains(batch, n_threads)))
@@ -46,7 +46,7 @@ def decision_sensitivity(
     Parameters
     ----------
     policy, comparator : Policy, AdaptivePolicy or Strategy
-        By default the comparator is no screening.
+        By default the comparator is usual care, or no screening in a model without it.
     ranges : mapping of parameter name to two values, optional
         As in `one_way_sensitivity`. The default also moves any second test, and the prices if the
         objective has costs, by 20% each way.
@@ -120,9 +120,9 @@ def regret(
     Returns
     -------
     DataFrame
-        A row for each policy. For each model there is its ``gain`` in the objective over no
-        screening, and its ``regret``: the shortfall from the best row under that model. ``safest``
-        marks the policy whose ``worst_regret`` is least.
+        A row for each policy. For each model there is its ``gain`` in the objective over the
+        empty policy, and its ``regret``: the shortfall from the best row under that model.
+        ``safest`` marks the policy whose ``worst_regret`` is least.
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise _checks.refuse("models", models, "a mapping of name to model, with two or more")

@@ -1,4 +1,4 @@
-"""What QALYs cost in biopsies or tests."""
+"""What QALYs cost in another outcome."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,9 +10,13 @@ from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
 from psascreen.adaptive import AnyPolicy
 from psascreen.analysis._finding import Finder, Wanted
-from psascreen.cohort import Cohort, engine_of
-from psascreen.objective import Objective
+from psascreen.cohort import Cohort, engine_of, has_usual_care, labelled
+from psascreen.objective import QALYS, Objective
 from psascreen.policy import Policy
+
+_NOT_SPENT = ("qalys", "life_years", "deaths_averted", "metastases_averted")
+_ONLY_RISE = ("tests", "second_tests", "biopsies", "negative_biopsies", "overdiagnosed")
+_STEEPEST = 1e6  # QALYs for one of the outcome: so dear that they only settle ties
 
 
 class _Point(NamedTuple):
@@ -41,8 +45,8 @@ def tradeoff(
 
     Parameters
     ----------
-    against : {"biopsies", "tests", "negative_biopsies", "overdiagnosed"}
-        The outcome that is spent.
+    against : str
+        The outcome that is spent: any that the model counts, such as "second_tests_MRI".
     points : int
         The most on the curve.
     thresholds, blocks, adaptive, bands
@@ -51,12 +55,13 @@ def tradeoff(
     Returns
     -------
     DataFrame
-        Up to ``points`` rows in order of ``against``: the ``policy``, ``qalys``, ``gain`` over no
-        screening, and ``against`` itself.
+        Up to ``points`` rows in order of ``against``: the ``policy``, ``qalys``, ``gain`` over the
+        empty policy, and ``against`` itself.
     """
-    _checks.choice("against", against, ("biopsies", "tests", "negative_biopsies", "overdiagnosed"))
     points = _checks.whole("points", points, 2)
     engine, n_threads = engine_of(model), _config.thread_count(n_threads)
+    engine.scorer(QALYS)  # refuses a model that can only be simulated
+    _checks.choice("against", against, [name for name in engine.outcomes if name not in _NOT_SPENT])
     wanted = Wanted.checked(
         model.ages, thresholds=thresholds, blocks=blocks, adaptive=adaptive, bands=bands
     )
@@ -70,7 +75,9 @@ def tradeoff(
         hints = [neighbour.policy for neighbour in neighbours]
         return point(Finder(scorer, wanted, n_threads).best(hints, quick=True).policy)
 
-    most, least = best_at(0), point(Policy({}))
+    most, least = best_at(0), (empty := point(Policy({})))
+    if has_usual_care(model) or against not in _ONLY_RISE:  # a programme may then lower it
+        least = min(empty, most, best_at(_STEEPEST), key=lambda one: (one.amount, -one.qalys))
     found = [least, most] if most.policy != least.policy else [least]
     gaps = [(least, most)] if most.amount > least.amount else []
     while gaps and len(found) < points:
@@ -85,5 +92,5 @@ def tradeoff(
             found.append(middle)
             gaps += [(left, middle), (middle, right)]
     found.sort(key=lambda one: one[:2])
-    rows = [(str(policy), qalys, qalys - least.qalys, amount) for amount, qalys, policy in found]
-    return pd.DataFrame(rows, columns=["policy", "qalys", "gain", against])
+    rows = [(str(policy), qalys, qalys - empty.qalys, amount) for amount, qalys, policy in found]
+    return labelled(pd.DataFrame(rows, columns=["policy", "qalys", "gain", against]), model)

@@ -14,18 +14,19 @@ from psascreen._base._help import explained
 from psascreen._base._progress import progress_bar
 from psascreen._base._value import FrozenMapping, Value
 from psascreen._interface._batch import Batch, checked_policy
+from psascreen._parametric import Parametric
 from psascreen.adaptive import AdaptivePolicy, AnyPolicy, Rule, last_invitation, rule_ages
-from psascreen.analysis._parameters import with_values
-from psascreen.cohort import Cohort, engine_of
+from psascreen.analysis._parameters import with_each_group, with_values
+from psascreen.cohort import Cohort, engine_of, has_usual_care
+from psascreen.growth.model import GrowthModel
 from psascreen.objective import QALYS
+from psascreen.pathway import remembers_biopsies
 from psascreen.policy import Policy
+from psascreen.population import members
+from psascreen.strategy import Strategy
 
-_OWN = (
-    "tests",
-    "positive_tests",
-    "biopsies",
-    "detected",
-)  # also counted for the trial's tests alone
+#: Also counted for the trial's tests alone.
+_OWN = ("tests", "positive_tests", "biopsies", "detected")
 
 
 def _rate_ratio(name: str) -> Callable[[Any, Any], float]:
@@ -52,10 +53,9 @@ _QUANTITIES: Mapping[str, Callable[[Any, Any], float]] = {
 class Trial(Value):
     """The design of a trial, and what it observed.
 
-    Men enter undiagnosed and never screened. Controls have usual care. So do invited men who never
-    attend, and the others after the last age at which any who entered with them can be invited.
-    The rest of the pathway, and the
-    treatments, are the model's.
+    Men enter undiagnosed and never screened. Controls have the trial's usual care, not the model's.
+    So do invited men who never attend, and the others after the last age at which any who entered
+    with them can be invited. The rest of the pathway, and the treatments, are the model's.
 
     Parameters
     ----------
@@ -189,25 +189,33 @@ class Trial(Value):
             age: rule for ages, rule in rules for age in rule_ages(ages) if entry <= age <= last
         }
 
-    def _by_rules(self, rules: Mapping[int, Rule]) -> AdaptivePolicy:
-        reinvite = cast(AdaptivePolicy, self.schedule).reinvite
-        return AdaptivePolicy(min(rules), {str(age): own for age, own in rules.items()}, reinvite)
+    def _policy(self, invitations: Mapping[int, Any]) -> AnyPolicy:
+        if isinstance(self.schedule, Policy) or not invitations:
+            return Policy(invitations)
+        rules = {str(age): rule for age, rule in invitations.items()}
+        return AdaptivePolicy(min(invitations), rules, self.schedule.reinvite)
 
-    def _arm(self, model: Cohort, entry: int, invited: bool) -> pd.DataFrame:
-        """By year, for men who enter at one age; if ``invited``, for those who may attend."""
-        last = entry + self.follow_up - 1
-        own = self._invitations(entry, last) if invited else {}
-        ended = max(own, default=entry - 1)
-        if own and isinstance(self.schedule, AdaptivePolicy):
-            delays = engine_of(model).scorer(QALYS).delays._replace(misses=self.attendance < 1)
-            ended = last_invitation(self._by_rules(own), delays)
-            own = {age: rule for age, rule in own.items() if age <= ended}
-        usual = {age: x for age, x in self.usual_care.items() if ended < age <= last}
-        policy: AnyPolicy
-        if own and isinstance(self.schedule, AdaptivePolicy):
-            policy = self._by_rules(own | {age: Rule(x, {0: 1}) for age, x in usual.items()})
-        else:
-            policy = Policy(own | usual)
+    def _beside_usual_care(
+        self, model: Cohort, entry: int, policy: AnyPolicy, usual: Policy
+    ) -> pd.DataFrame:
+        def of_the_trial(group: Parametric) -> Parametric:
+            pathway = group.pathway.replace(never_attend=0, displaces=0)
+            outside = pathway.replace(
+                attendance=self.usual_attendance, biopsy_uptake=self.usual_uptake
+            )
+            return group.replace(
+                pathway=pathway.replace(
+                    attendance=self.attendance, biopsy_uptake=self.biopsy_uptake
+                ),
+                usual_care=Strategy(usual, pathway=outside),
+            )
+
+        return with_each_group(model, of_the_trial).at_age(entry).evaluate(policy).by_age()
+
+    def _as_one_schedule(
+        self, model: Cohort, entry: int, own: dict[int, Any], usual: dict[int, float], ended: int
+    ) -> pd.DataFrame:
+        """Usual care as further invitations, whose biopsies count toward the pathway's limits."""
 
         def by_phase(during: float, after: float) -> dict[str, float]:
             return {f"0-{ended}": during, f"{ended + 1}+": after} if own else {"0+": after}
@@ -217,8 +225,31 @@ class Trial(Value):
             "pathway.biopsy_uptake": by_phase(self.biopsy_uptake, self.usual_uptake),
             "pathway.never_attend": 0,
         }
-        men = with_values(model, responses).at_age(entry)
-        by_age = _by_age(men, Batch.of([policy], men.ages).recalling(ended + 1))
+        if has_usual_care(model):
+            responses |= {"usual_care": None, "pathway.displaces": 0}
+        if own and isinstance(self.schedule, AdaptivePolicy):
+            policy = self._policy(own | {age: Rule(x, {0: 1}) for age, x in usual.items()})
+        else:
+            policy = Policy(own | usual)
+        engine = engine_of(with_values(model, responses).at_age(entry))
+        engine.caution(batch := Batch.of([policy], engine.ages).recalling(ended + 1))
+        measures = engine.by_age(batch, _config.thread_count(None))[0]
+        return pd.DataFrame(measures.T, engine.ages, engine.measures)[list(engine.outcomes)]
+
+    def _arm(self, model: Cohort, entry: int, invited: bool) -> pd.DataFrame:
+        """By year, for men who enter at one age; if ``invited``, for those who may attend."""
+        last = entry + self.follow_up - 1
+        own = self._invitations(entry, last) if invited else {}
+        ended = max(own, default=entry - 1)
+        if own and isinstance(self.schedule, AdaptivePolicy):
+            delays = engine_of(model).scorer(QALYS).delays._replace(misses=self.attendance < 1)
+            ended = last_invitation(cast(AdaptivePolicy, self._policy(own)), delays)
+            own = {age: rule for age, rule in own.items() if age <= ended}
+        usual = {age: x for age, x in self.usual_care.items() if ended < age <= last}
+        if _keeps_usual_care_apart(model):
+            by_age = self._beside_usual_care(model, entry, self._policy(own), Policy(usual))
+        else:
+            by_age = self._as_one_schedule(model, entry, own, usual, ended)
         # Left out: what is averted, which the arms' difference gives, and the kinds of diagnosis,
         # which do not tell the two routes apart.
         table = by_age.filter(regex="^(?!diagnosed_|.*_averted$)").iloc[: self.follow_up]
@@ -237,10 +268,12 @@ class Trial(Value):
         )
 
 
-def _by_age(men: Cohort, policy: Batch) -> pd.DataFrame:
-    (engine := engine_of(men)).caution(policy)
-    measures = engine.by_age(policy, _config.thread_count(None))[0]
-    return pd.DataFrame(measures.T, men.ages, engine.measures)[list(engine.outcomes)]
+def _keeps_usual_care_apart(model: Cohort) -> bool:
+    """Whether a model's own ``usual_care`` can stand for a trial's."""
+    return all(
+        isinstance(own, GrowthModel) and not remembers_biopsies(own.pathway)
+        for _, own in members(model)
+    )
 
 
 def predictions(trial: Trial, arms: pd.DataFrame) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from psascreen.adaptive import FoundPolicy
 from psascreen.analysis import _draws, _regression
 from psascreen.analysis._executor import Executor
 from psascreen.analysis.calibration import Calibration
-from psascreen.cohort import Cohort, engine_and_batch, engine_for
+from psascreen.cohort import Cohort, engine_and_batch, engine_for, labelled
 from psascreen.objective import QALYS, Objective
 from psascreen.outcomes import ratios
 from psascreen.policy import Policy
@@ -33,7 +33,7 @@ class Uncertainty(Value):
     ----------
     draws : DataFrame
         Tidy: a row for each ``draw`` and ``policy``, with its exact outcomes and its ``gain`` in
-        QALYs over no screening.
+        QALYs over usual care, or else no screening.
     parameters : DataFrame
         The values drawn, by draw. With ``optimize_for``, also the draw's ``best_policy`` and the
         ``best_value`` of the objective.
@@ -58,7 +58,8 @@ class Uncertainty(Value):
 
     def means(self) -> pd.DataFrame:
         """Each policy's mean outcomes, as `frontier` takes them."""
-        return self.draws.drop(columns="draw").groupby("policy", sort=False).mean()
+        means = self.draws.drop(columns="draw").groupby("policy", sort=False).mean()
+        return labelled(means, self.model)
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """The ``mean``, ``low`` and ``high`` of every outcome, by policy and outcome.
@@ -294,7 +295,7 @@ def _describe(given: Any) -> str:
 
 
 def _tidy(totals: FloatArray, labels: list[Any], engine: Engine) -> pd.DataFrame:
-    """The first policy in ``totals`` is no screening."""
+    """The first policy in ``totals`` is the empty one."""
     measures = {name: totals[:, 1:, i].ravel() for i, name in enumerate(engine.measures)}
     return pd.DataFrame(
         {"draw": np.arange(len(totals)).repeat(len(labels)), "policy": labels * len(totals)}

@@ -126,7 +126,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], type=_assignment, metavar="NAME=VALUE",
         help="any parameter, as in biopsy_disutility=0.1 or pathway.attendance=0.8",
     )  # fmt: skip
-    help = "follow the men who are alive, undiagnosed and unscreened at this age (default: 40)"
+    help = "follow the men who are alive and undiagnosed at this age (default: 40)"
     _key(group, "at_age", help, type=int, metavar="AGE")
     _key(
         group,
@@ -339,6 +339,8 @@ def build_parser() -> argparse.ArgumentParser:
         type=int,
         metavar="N",
     )
+    help = "any counted outcome, such as second_tests_MRI (default: biopsies and tests)"
+    _key(commands["tradeoff"], "tradeoff.against", help, action="append", metavar="OUTCOME")
     help = "also trace adaptive policies, and mark the published protocols"
     _key(commands["tradeoff"], "tradeoff.adaptive", help, action="store_true")
     _key(commands["tradeoff"], "tradeoff.blocks", "the most age blocks", type=int, metavar="N")

@@ -13,10 +13,10 @@ from psascreen.report import _assessment
 
 
 def _ranked(run: Run) -> dict[str, Any]:
-    """The study's policies and no screening, best first."""
+    """The study's policies and the empty one, best first."""
     study, choices = run.study, dict(run.study.policies)
     if Policy({}) not in choices.values():
-        choices = {"No screening": Policy({})} | choices
+        choices = {run.report.comparator.capitalize(): Policy({})} | choices
     threads = _config.thread_count(run.n_threads)
     values = analysis.gains(study.model, list(choices.values()), study.objective, threads)
     order = sorted(zip(values, choices, strict=True), key=lambda pair: -pair[0])

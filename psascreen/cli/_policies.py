@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from psascreen.adaptive import AnyPolicy
+from psascreen.analysis._parameters import with_each_group
 from psascreen.analysis.economics import frontier
 from psascreen.cli._run import Run
+from psascreen.cohort import has_usual_care
 from psascreen.objective import QALYS
 from psascreen.outcomes import Outcomes
 from psascreen.policy import Policy
 from psascreen.report import _policies, plots
+from psascreen.strategy import Strategy
 
 
 def compared(run: Run, policies: Mapping[str, AnyPolicy]) -> pd.DataFrame:
@@ -32,12 +36,38 @@ def compare(run: Run) -> dict[str, Outcomes]:
     scope = {key: value for key, value in study.settings["evaluation"].items() if key != "n"}
     exact = {name: study.model.evaluate(p, **scope) for name, p in study.policies.items()}
     report.begin("The policies compared" if len(table) > 1 else "The policy's outcomes")
-    unscreened = compared(run, {"": Policy({})})["cost"].item() if "cost" in table else 0
-    _policies.show_comparison(report, study, table, exact, unscreened)
+    empty = compared(run, {report.comparator.capitalize(): Policy({})})
+    cost = empty["cost"].item() if "cost" in table else 0
+    _policies.show_comparison(
+        report, study, table, exact, study.model.evaluate(Policy({}), **scope), cost
+    )
     if "cost" in table and len(table) > 1:
         _policies.show_frontier(report, frontier(table), "Cost-effectiveness")
         report.draw("The cost-effectiveness frontier.", partial(plots.cost_effectiveness, table))
+    if has_usual_care(study.model):
+        _against_no_testing(run, scope)
     return exact
+
+
+def _against_no_testing(run: Run, scope: Mapping[str, Any]) -> None:
+    """The same men at entry: usual care stops then, and what it found before stays found."""
+    study, entry = run.study, run.study.model.ages[0]
+
+    def stopped(group: Any) -> Any:
+        if (usual := group.usual_care) is None:
+            return group
+        earlier = Policy(
+            {age: x for age, x in usual.policy.items() if group.start_age <= age < entry}
+        )
+        return group.replace(usual_care=Strategy(earlier, pathway=usual.pathway))
+
+    policies = {name: own for name, own in study.policies.items() if _policies.invites(own)}
+    table = study.model.compare(
+        {"Usual care alone": Policy({})} | policies, n_threads=run.n_threads, **scope
+    )
+    untested = with_each_group(study.model, stopped).compare([Policy({})], **scope)
+    run.results["no testing"] = untested
+    _policies.show_against_no_testing(run.report, table, untested.iloc[0])
 
 
 def evaluate(run: Run) -> None:

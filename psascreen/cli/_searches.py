@@ -146,10 +146,13 @@ def tradeoff(run: Run) -> None:
         if p not in [*fixed.values(), *published.values()]
     }
     marked = study.model.compare(published | own) if published or own else None
-    run.report.begin("What each gain costs in biopsies and tests")
+    asked = settings.pop("against", None)
+    spent = ["biopsies", "tests", "overdiagnosed"][: 2 + adaptive] if asked is None else asked
+    spent = [spent] if isinstance(spent, str) else _checks.instance("against", spent, list)
+    run.report.begin("What each gain costs" + " in biopsies and tests" * (asked is None))
     _policies.introduce(run.report, published | own)
     trace = partial(tradeoffs.tradeoff, study.model, n_threads=run.n_threads)
-    for against in ("biopsies", "tests", "overdiagnosed")[: 2 + adaptive]:
+    for against in spent:
         curve = run.results[f"tradeoff: {against}"] = trace(against, **settings)
         beside = None
         if adaptive:

@@ -85,7 +85,8 @@ class GrowthStep(BackwardStep):
 
     def _hits(self, way: int, age: int) -> FloatArray:
         """[first or repeat][type]."""
-        return self._screening.ways[way].hits.T.take(self._states[age], axis=1)
+        hits: FloatArray = self._screening.ways[way].hits[self._states[age]].T
+        return hits
 
     def _usual_care(self, age: int) -> FloatArray | None:
         """[worth, chance of a detection][type], for a man who has no other test."""

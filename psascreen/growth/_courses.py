@@ -214,12 +214,12 @@ class Courses:
 
     def _uses(self, ledgers: FloatArray) -> NDArray[np.int32]:
         layout = self.layout
-        is_used: Any = ledgers.any(axis=2, keepdims=True).swapaxes(2, 3)  # as a turned ledger
+        is_used: Any = np.expand_dims(ledgers.any(axis=2), -1)  # as a turned ledger
         facts, uses = (
             layout.facts(is_used)[..., 0],
             np.zeros((*ledgers.shape[:2], at.N_USES), np.int32),
         )
-        has_early_years = layout.watched_early(is_used).any(axis=(2, 3, 4))
+        has_early_years: Any = layout.watched_early(is_used).any(axis=(2, 3, 4))
         matters, counts = (
             facts.any(axis=2) | has_early_years[..., np.newaxis],
             np.arange(layout.n_facts) + 1,

@@ -7,6 +7,7 @@ from typing import Any, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
+import pandas as pd
 
 from psascreen._base._ordered import weighed
 from psascreen._base._types import BoolArray, FloatArray, Key
@@ -23,10 +24,10 @@ from psascreen.growth._extremes import largest_event
 from psascreen.growth._inputs import Inputs
 from psascreen.growth._quadrature import Lives, Quadrature
 from psascreen.growth._rows import at
-from psascreen.growth._upgrades import courses
 from psascreen.growth._valuation import Valuation
 from psascreen.objective import Objective
 
+_GRADE_COLUMNS = ("grade_at_diagnosis", "grade_at_treatment")
 #: Models that differ only in what things are worth share one, for as long as any of them lives.
 _QUADRATURES: "WeakValueDictionary[Hashable, Quadrature]" = WeakValueDictionary()
 
@@ -38,21 +39,19 @@ def quadrature_for(inputs: Inputs) -> Quadrature:
 
 
 class GrowthGroup(Group):
-    def __init__(self, quadrature: Quadrature, valuation: Valuation) -> None:
+    def __init__(
+        self, quadrature: Quadrature, valuation: Valuation, grades: tuple[str, ...]
+    ) -> None:
         self._quadrature, self._valuation, self._inputs = quadrature, valuation, quadrature.inputs
         self._weights, self.measures, self.outcomes, self._sums = valuation
         self._from_entry = self._weights[..., self._inputs.entry :]
+        self._grades = grades
+        self.idle_columns = frozenset() if self._inputs.tells_grades else frozenset(_GRADE_COLUMNS)
 
     @property
     def footprint(self) -> int:
-        inputs, n_tables = self._inputs, 1 + self._quadrature.courses.layout.n_entries
-        n_types = _nodes.count_types(
-            inputs.accuracy,
-            inputs.grade_shares.size,
-            sum(1 for _ in courses(inputs.upgrades)),
-            persists=bool(inputs.screening.leanings),
-        )
-        return 8 * n_types * inputs.n_ages * n_tables
+        n_tables = 1 + self._quadrature.courses.layout.n_entries
+        return 8 * _nodes.count_types(self._inputs) * self._inputs.n_ages * n_tables
 
     @property
     def reached(self) -> float:
@@ -95,7 +94,8 @@ class GrowthGroup(Group):
         """[row][age from the model's start]."""
         worth = np.zeros(self._weights.shape[1:])
         for name, weight in objective.weights.items():
-            worth += weight * self._weights[self.measures.index(name)]
+            if name in self.measures:
+                worth += weight * self._weights[self.measures.index(name)]
         return worth
 
     def scorer(self, objective: Objective) -> "GrowthScorer":
@@ -117,20 +117,29 @@ class GrowthGroup(Group):
 
         weights = {name: self._weights[self.measures.index(name)] for name in self.outcomes}
         events = _sampling.event_rows(self._quadrature)
+        events["treatment_age"] = np.flatnonzero(weights["treated"].any(axis=1))
+        is_counted = weights["life_years"][at.UNDIAGNOSED]
+        numbered = _sampling.numbered_grades(self._quadrature)[..., np.newaxis] * is_counted
+        weights |= dict(zip(_GRADE_COLUMNS, numbered, strict=True))
         columns = patient_columns(each_man, weights, events, self._inputs.start_age)
         columns["biopsy_age"] = np.fmin(columns["biopsy_age"], columns["detection_age"])
+        for name in _GRADE_COLUMNS:
+            columns[name] = pd.Categorical.from_codes(
+                columns.pop(name).astype(int) - 1, pd.Index(self._grades)
+            )
         return columns["life_years"] > 0, columns
 
     def given_onset(self, positions: range) -> tuple[float, Self]:
         window = self._inputs.entry + positions.start, self._inputs.entry + positions.stop
         affected = quadrature_for(dataclasses.replace(self._inputs, onset_window=window))
-        return affected.share / self._quadrature.share, type(self)(affected, self._valuation)
+        return affected.share / self._quadrature.share, type(self)(
+            affected, self._valuation, self._grades
+        )
 
     def up_to(self, years: int) -> Self:
         counted = np.arange(self._weights.shape[2]) < self._inputs.entry + years
-        return type(self)(
-            self._quadrature, self._valuation._replace(weights=self._weights * counted)
-        )
+        valuation = self._valuation._replace(weights=self._weights * counted)
+        return type(self)(self._quadrature, valuation, self._grades)
 
     def psa_shares(self, positions: range, share: float) -> tuple[FloatArray, FloatArray]:
         values, shares = _readings.distribution(self._quadrature, positions)

@@ -63,12 +63,12 @@ def few_types(inputs: Inputs) -> Types:
     return _types(inputs, _FEW, 1)
 
 
-def count_types(accuracy: int, n_strata: int, n_courses: int, *, persists: bool) -> int:
+def count_types(inputs: Inputs) -> int:
     """About how many the usual ones are."""
-    healthy, cancers = _USUAL.copies if persists else (1, 1)
-    unchanging = max(_USUAL.unchanging * accuracy, TILE_SIZE * n_strata)
-    upgrading = _USUAL.upgrading * n_courses * accuracy
-    return healthy * _USUAL.healthy * accuracy + cancers * (unchanging + upgrading)
+    healthy, cancers = _USUAL.copies if inputs.screening.leanings else (1, 1)
+    unchanging = max(_USUAL.unchanging * inputs.accuracy, TILE_SIZE * inputs.grade_shares.size)
+    upgrading = _USUAL.upgrading * inputs.accuracy * _upgrades.count_courses(inputs.upgrades)
+    return healthy * _USUAL.healthy * inputs.accuracy + cancers * (unchanging + upgrading)
 
 
 def are_too_coarse(inputs: Inputs) -> bool:

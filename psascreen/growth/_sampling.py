@@ -87,3 +87,18 @@ def event_rows(quadrature: Quadrature) -> dict[str, Any]:
         "metastasis_age": at.METASTASES,
         "death_age": at.DEATHS,
     }
+
+
+def numbered_grades(quadrature: Quadrature) -> FloatArray:
+    """[at diagnosis, at treatment][row]: 1 + the grade that each row is of, or 0."""
+    layout = quadrature.courses.layout
+    table, numbers = (
+        np.zeros((2, layout.n_rows, 1)),
+        np.arange(1, 1 + layout.n_grades)[:, np.newaxis],
+    )
+    layout.diagnoses(table[0])[:] = numbers[..., np.newaxis]
+    if quadrature.inputs.tells_grades:
+        layout.treated(table[1])[:] = numbers
+    else:
+        layout.diagnoses(table[1])[:, :, at.LOCALISED] = numbers
+    return table[..., 0]

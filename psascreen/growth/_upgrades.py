@@ -29,6 +29,13 @@ def courses(upgrades: FloatArray) -> Iterator[Course]:
         yield from after((first,))
 
 
+def count_courses(upgrades: FloatArray) -> int:
+    counts = np.zeros(len(upgrades), int)
+    for grade in np.flatnonzero(upgrades.any(axis=1))[::-1]:
+        counts[grade] = (1 + counts[upgrades[grade] > 0]).sum()
+    return int(counts.sum())
+
+
 def layouts(upgrades: FloatArray, course: Course) -> Iterator[tuple[tuple[float, ...], float]]:
     """The rates that each is laid out for, and its share."""
     for chosen in itertools.product(*(_blend(upgrades[grade].sum()) for grade in course[:-1])):

@@ -1,6 +1,7 @@
 """A grade of cancer: how common it is, how fast it raises PSA, and how long men survive it."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 
 from psascreen._base import _checks
 from psascreen._base._ages import ByAge, at_each_age, kept_by_age, tabulated
-from psascreen._base._fields import NORMAL
+from psascreen._base._fields import LATER, NORMAL
 from psascreen._base._types import FloatArray
 from psascreen._base._value import FrozenMapping, Value
 from psascreen.growth._integrate import log
@@ -19,7 +20,7 @@ from psascreen.growth.psa import checked_normal
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Grade(Value):
-    """One kind of cancer in a `GrowthModel`. A cancer keeps its grade.
+    """One kind of cancer in a `GrowthModel`.
 
     Parameters
     ----------
@@ -32,12 +33,19 @@ class Grade(Value):
         Without treatment or other causes of death, counted from diagnosis by symptoms, for a cancer
         that is found localised and one that is found metastatic. The hazard is constant between
         the points, and the last one continues.
+    upgrades : mapping of grade name to float, optional
+        The yearly chance of becoming each of some grades that are listed after this one. A man
+        keeps his quantile of ``growth``.
+    metastasis_ratio : float
+        What the model's hazard of spread is multiplied by in this grade.
     """
 
     share: ByAge
     growth: tuple[float, float] = field(metadata=NORMAL)
     local_survival: Mapping[float, float]
     distant_survival: Mapping[float, float]
+    upgrades: Mapping[str, float] | None = field(default=None, metadata=LATER)
+    metastasis_ratio: float = field(default=1.0, metadata=LATER)
 
     def __post_init__(self) -> None:
         self._set(
@@ -47,11 +55,38 @@ class Grade(Value):
             distant_survival=_curve("distant_survival", self.distant_survival),
         )
         _checks.non_negative("The mean of growth", self.growth[0])
+        self._set(metastasis_ratio=_checks.non_negative("metastasis_ratio", self.metastasis_ratio))
+        if self.upgrades is not None:
+            self._set(upgrades=_checked_upgrades(self.upgrades))
 
     @cached_property
     def _share(self) -> Any:
         """Bands are read once, since every draw of a model has the same grades."""
         return tabulated(self.share)
+
+
+def _checked_upgrades(given: object) -> Mapping[str, float] | None:
+    if not isinstance(given, Mapping):
+        raise _checks.refuse("upgrades", given, "a mapping of grade name to a yearly probability")
+    chances = {str(k): _checks.probability(f"upgrades[{k!r}]", x) for k, x in given.items()}
+    if (total := math.fsum(chances.values())) > 1 + 1e-9:
+        raise ValueError(f"A grade's upgrades must sum to at most 1; they sum to {total:.10g}.")
+    return FrozenMapping(chances) or None
+
+
+def upgrade_table(grades: Mapping[str, Grade]) -> FloatArray:
+    """[grade][new grade]."""
+    names, table = list(grades), np.zeros((len(grades), len(grades)))
+    for number, (name, grade) in enumerate(grades.items()):
+        for new, chance in (grade.upgrades or {}).items():
+            _checks.known(f"a grade of this model, in the upgrades of {name!r}", [new], names)
+            if names.index(new) <= number:
+                raise ValueError(
+                    f"{name!r} cannot upgrade to {new!r}, which is not listed after it. List the"
+                    " grades from the mildest to the worst."
+                )
+            table[number, names.index(new)] = chance
+    return table
 
 
 def shares_by_age(name: str, grade: Grade, ages: range) -> FloatArray:

@@ -2,36 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from functools import cached_property
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from psascreen._base import _checks
 from psascreen._base._ages import ByAgeField
-from psascreen._base._fields import WORTH
+from psascreen._base._fields import LATER, WORTH
 from psascreen._base._help import explained
 from psascreen._base._types import FloatArray
 from psascreen._base._warnings import warn
 from psascreen._interface._batch import Choices, named
 from psascreen._parametric import Parametric, named_values
-from psascreen.care import (
-    ByGrade,
-    Costs,
-    Pathway,
-    Treatment,
-    by_grade,
-    discount_factors,
-    discount_rates,
-    limit_was_left_out,
-    responses_of,
-)
-from psascreen.growth import _us, _valuation
+from psascreen.care import Costs, Treatment, discount_factors, discount_rates
+from psascreen.growth import _mix, _us, _valuation, _ways
 from psascreen.growth._group import GrowthGroup, quadrature_for
-from psascreen.growth._inputs import Inputs, Screening, Way
-from psascreen.growth._integrate import exp, log
-from psascreen.growth.grade import Grade, shares_by_age, yearly_hazards
+from psascreen.growth._inputs import Inputs, longest_course
+from psascreen.growth._integrate import LONGEST_COURSE, log
+from psascreen.growth._nodes import count_types
+from psascreen.growth.grade import Grade, shares_by_age, upgrade_table
 from psascreen.growth.psa import PSAGrowth
+from psascreen.pathway import ByGrade, Pathway, by_grade, limit_was_left_out
+from psascreen.policy import Policy
+from psascreen.strategy import Strategy
 
 _HAZARDS = ("metastasis", "presentation", "presentation_metastatic")
 _HIGHEST_ACCURACY = 256
@@ -54,7 +49,7 @@ class GrowthModel(Parametric):
     psa : PSAGrowth
         How PSA differs between men, and rises with age.
     grades : mapping of name to Grade
-        The kinds of cancer.
+        The kinds of cancer, from the mildest to the worst.
     incidence : float or by age
         The annual probability of onset, for a man of average risk.
     other_death : float or by age
@@ -65,7 +60,7 @@ class GrowthModel(Parametric):
     level_risk : float
         The log hazard ratio of onset for each SD of his PSA level.
     cure : float
-        The chance that a man found by screening while localised never dies of the cancer.
+        The chance that a man treated while localised, before any symptoms, never dies of it.
     treatments : mapping of name to Treatment, optional
         For cancers found localised, by either route. By default there is neither benefit nor harm.
     biopsy_sensitivity : float, or a mapping by grade
@@ -80,6 +75,9 @@ class GrowthModel(Parametric):
         As in `Model`.
     pathway : Pathway
         By default, no limit on biopsies. Change it with ``model.pathway.replace(...)``.
+    usual_care : Strategy, optional
+        The testing that goes on anyway: a fixed policy with a pathway of its own, whose
+        ``attendance`` is the chance of a test at each of its ages. Every gain is then over it.
     accuracy : int
         Multiplies the quadrature's nodes, and the time that it takes. See `quadrature_error`.
 
@@ -113,9 +111,13 @@ class GrowthModel(Parametric):
     discount_rate: float = field(default=0.0, metadata=WORTH)
     costs: Costs | None = field(default=None, metadata=WORTH)
     pathway: Pathway = field(default_factory=lambda: Pathway(max_biopsies=None))
+    usual_care: Strategy | None = field(default=None, metadata=LATER)
     accuracy: int = 1
     sources: Mapping[str, str] = field(default_factory=dict)
 
+    _aliases: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "tests": ("pathway.second_test", "usual_care.pathway.second_test")
+    }
     _AGE_SPECIFIC = ("incidence", "other_death", "utility")
     _PROBABILITIES = (
         *("cure", "discount_rate"),
@@ -124,6 +126,8 @@ class GrowthModel(Parametric):
 
     def __post_init__(self) -> None:
         _checks.instance("psa", self.psa, PSAGrowth)
+        if self.usual_care is not None:
+            self._set(usual_care=_ways.checked_usual_care(self.usual_care))
         self._check_shared_fields()
         for name in (*_HAZARDS, "cancer_death_disutility"):
             self._set(**{name: _checks.non_negative(name, getattr(self, name))})
@@ -139,9 +143,8 @@ class GrowthModel(Parametric):
             raise ValueError(
                 f"A grade cannot be named {min(taken)!r}, which is a stage. Rename it."
             )
-        self._check_treatments()
-        self._grade_shares()
-        self._chances()
+        self._check_what_is_priced()
+        _ = self._inputs  # which checks the rest
         self._warn_unless_psa_is_for(self.psa.start_age, "")
         if limit_was_left_out(self.pathway):
             self._set(pathway=self.pathway.replace(max_biopsies=1))  # so that it is said once
@@ -151,15 +154,7 @@ class GrowthModel(Parametric):
                 " have the limit, say max_biopsies=1."
             )
 
-    def _check_treatments(self) -> None:
-        for name, treatment in (self.treatments or {}).items():
-            if treatment.metastasis is not None:
-                raise ValueError(
-                    f"The metastasis of {name!r} has no meaning in a GrowthModel. Give its"
-                    " hazard_ratio for cancer death."
-                )
-        for grade, shares in zip(self.grades, self._treatment_shares(), strict=True):
-            _checks.shares(f"treatments for the grade {grade!r}", shares)
+    def _check_what_is_priced(self) -> None:
         if (
             self.costs
             and self.costs.treatment
@@ -197,21 +192,38 @@ class GrowthModel(Parametric):
     def _mix(self) -> Mapping[str, Treatment]:
         return self.treatments or {"none": Treatment(share=1)}
 
-    def _for_each_grade(self, name: str, given: ByGrade) -> list[float]:
-        if not isinstance(given, Mapping):
-            return [given] * len(self.grades)
-        _checks.known(f"a grade of this model, in {name}", given, self.grades)
-        if missing := [grade for grade in self.grades if grade not in given]:
-            raise ValueError(
-                f"{name} has no value for the grade {missing[0]!r}. Give one for each."
-            )
-        return [given[grade] for grade in self.grades]
+    @property
+    def _pathways(self) -> list[Pathway]:
+        return [
+            self.pathway,
+            *([cast(Pathway, self.usual_care.pathway)] if self.usual_care else []),
+        ]
 
-    def _treatment_shares(self) -> FloatArray:
-        mix = self._mix.items()
-        return np.column_stack(
-            [self._for_each_grade(f"The share of {n!r}", t.share) for n, t in mix]
-        )
+    @property
+    def _has_usual_care(self) -> bool:
+        return self.usual_care is not None
+
+    def _with_consequences(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """Without usual care, its own pathway has nothing to displace."""
+        if changes.get("usual_care", True) is None and "pathway" not in changes:
+            return changes | (
+                {"pathway": self.pathway.replace(displaces=0)} if self.pathway.displaces else {}
+            )
+        return changes
+
+    def _content(self) -> dict[str, Any]:
+        content = super()._content()
+        if any(pathway.undergrading for pathway in self._pathways):
+            content["order"] = tuple(self.grades)
+        return content
+
+    def _upgrades(self) -> FloatArray:
+        if longest_course(table := upgrade_table(self.grades)) > LONGEST_COURSE:
+            raise ValueError(
+                f"These upgrades let a cancer have more than {LONGEST_COURSE} grades in turn, which"
+                " is the limit. Merge some grades."
+            )
+        return table
 
     def _grade_shares(self) -> FloatArray:
         ages, grades = self._all_ages, self.grades.items()
@@ -220,32 +232,11 @@ class GrowthModel(Parametric):
         _checks.shares(f"grades at age {ages[worst]}", shares[worst])
         return shares
 
-    def _chances(self) -> FloatArray:
-        second, repeat = self.pathway.second_test, self.pathway.repeat_sensitivity
-        first = self._for_each_grade("biopsy_sensitivity", self.biopsy_sensitivity)
-        with_cancer = [
-            self._for_each_grade("second_test.sensitivity", second.sensitivity if second else 1.0),
-            first,
-            first if repeat is None else self._for_each_grade("repeat_sensitivity", repeat),
-        ]
-        return np.vstack(
-            [[1 - second.specificity if second else 1, 0, 0], np.column_stack(with_cancer)]
-        )
-
-    def _cancer_death(self) -> FloatArray:
-        n_years = len(self._all_ages)
-        ratios = [1 if t.hazard_ratio is None else t.hazard_ratio for t in self._mix.values()]
-        hazards = [
-            [
-                *np.outer(ratios, yearly_hazards(grade.local_survival, n_years)),
-                yearly_hazards(grade.distant_survival, n_years),
-            ]
-            for grade in self.grades.values()
-        ]
-        return 1 - exp(np.negative(hazards))
-
+    @cached_property
     def _inputs(self) -> Inputs:
-        n_grades, n_ages = len(self.grades), len(self._all_ages)
+        ages, grades = self._all_ages, self.grades
+        mix = _mix.mix_of(self._mix, grades, ages)
+        usual = None if self.usual_care is None else cast(Policy, self.usual_care.policy)
         return Inputs(
             start_age=self.start_age,
             entry=self.ages[0] - self.start_age,
@@ -256,82 +247,55 @@ class GrowthModel(Parametric):
             level_risk=self.level_risk,
             other_death=self._by_age("other_death"),
             onset_hazard=np.minimum(-log(1 - self._by_age("incidence")), _CERTAIN),
+            treatment_shares=mix.treatment_shares,
+            is_watching=mix.is_watching,
+            switches=mix.switches,
             grade_shares=self._grade_shares(),
-            growth=np.array([grade.growth for grade in self.grades.values()]),
-            upgrades=np.zeros((n_grades, n_grades)),
+            growth=np.array([grade.growth for grade in grades.values()]),
+            upgrades=self._upgrades(),
             **{name: getattr(self, name) for name in _HAZARDS},
-            metastasis_ratios=np.ones(n_grades),
-            treatment_shares=self._treatment_shares()[:, np.newaxis].repeat(n_ages, axis=1),
-            is_watching=np.zeros(len(self._mix), bool),
-            switches=np.zeros((n_grades, n_ages, 0)),
-            cancer_death=self._cancer_death(),
+            metastasis_ratios=np.array([grade.metastasis_ratio for grade in grades.values()]),
+            cancer_death=_mix.cancer_death(self._mix, grades, len(ages)),
             cure=self.cure,
             n_years=_valuation.yearly_values(list(self._mix.values()), self.costs).shape[2],
-            screening=self._screening(),
-        )
-
-    def _screening(self) -> Screening:
-        pathway, chances = self.pathway, self._chances()
-        n_tests = int(pathway.second_test is not None)
-        way = Way(
-            first_event=0,
-            entry=0,
-            responses=responses_of(pathway, self._all_ages),
-            confirms=False,
-            positives=chances[:, :n_tests],
-            loadings=(0.0,) * n_tests,
-            leanings=(-1,) * n_tests,
-            hits=chances[:, 1:],
-            undergrading=0.0,
-        )
-        return Screening(
-            ways=(way,),
-            leanings=(),
-            max_biopsies=pathway.max_biopsies or 0,
-            wait=pathway.repeat_wait,
-            repeat_threshold=pathway.repeat_threshold or 0,
-            ever_attends=1 - pathway.never_attend,
-            ever_uses=0.0,
-            displaces=0.0,
-            usual_thresholds=np.full(len(self._all_ages), np.inf),
+            screening=_ways.screening_of(
+                self._pathways, usual, self.biopsy_sensitivity, grades, ages
+            ),
         )
 
     def _size(self) -> tuple[int, int]:
-        n, n_grades, n_cares = len(self._all_ages), len(self.grades), len(self._mix) + 1
-        lists = (x for own in self._mix.values() for x in (own.disutility, own.cost))
-        n_rows = 20 + 4 * n_grades + n_cares * max(2, *map(np.size, lists))  # type: ignore[arg-type]
-        weights, deaths = (20 + n_grades) * n_rows * n, 2 * n_grades * n_cares * n * n
-        return 8 * (4 * weights + 2 * deaths) + 1_500_000 * self.accuracy, n_rows
+        inputs = self._inputs
+        n_grades, n_cares, n = inputs.cancer_death.shape
+        n_rows = 20 + 5 * n_grades + n_cares * inputs.n_years
+        weights, deaths = (24 + n_grades) * n_rows * n, 6 * n_grades * n_cares * n * inputs.n_years
+        return 8 * (4 * weights + 2 * deaths) + 100 * count_types(inputs), n_rows
 
     def _build_group(self) -> GrowthGroup:
-        inputs, measures = self._inputs(), _valuation.measures_for(self.grades)
-        quadrature = quadrature_for(inputs)
-        weights = _valuation.outcome_weights(
+        quadrature = quadrature_for(inputs := self._inputs)
+        losses = (getattr(self, f"{name}_disutility") for name in _valuation.Losses._fields)
+        valuation = _valuation.undiscounted(
             quadrature.courses.layout,
-            grades=list(self.grades),
+            grades=self.grades,
             utility=self._by_age("utility"),
             treatments=list(self._mix.values()),
-            second_test=self.pathway.second_test,
-            test_disutility=self.test_disutility,
-            biopsy_disutility=self.biopsy_disutility,
-            metastasis_disutility=self.metastasis_disutility,
-            cancer_death_disutility=self.cancer_death_disutility,
+            pathways=list(zip(self._pathways, inputs.screening.ways, strict=True)),
+            losses=_valuation.Losses(*losses),
             costs=self.costs,
         )
         rates = dict(
             zip(("qalys", "cost"), discount_rates(self.discount_rate, self.costs), strict=True)
         )
-        by_measure = np.array([rates.get(name, 0.0) for name in measures])
-        factors = discount_factors(by_measure, weights.shape[2], inputs.entry)
-        outcomes = self._reported(_valuation.outcomes_for(self.grades))
-        weights *= factors[:, np.newaxis]
-        valuation = _valuation.Valuation(weights, measures, outcomes, _valuation.SUMS)
-        return GrowthGroup(quadrature, valuation)
+        by_measure = np.array([rates.get(name, 0.0) for name in valuation.measures])
+        valuation.weights[:] *= discount_factors(by_measure, len(self._all_ages), inputs.entry)[
+            :, np.newaxis
+        ]
+        outcomes = self._reported(valuation.outcomes)
+        return GrowthGroup(quadrature, valuation._replace(outcomes=outcomes), tuple(self.grades))
 
     def _describe(self, name: str) -> str:
         if name in ("grades", "treatments"):
             return ", ".join(getattr(self, name))
-        return super()._describe(name)
+        return str(self.usual_care) if name == "usual_care" else super()._describe(name)
 
     def _is_set(self, name: str) -> bool:
         return vars(self)[name] is not None

@@ -12,20 +12,18 @@ from psascreen._base._seeds import seeded
 from psascreen._base._types import FilePath
 from psascreen._base._value import FrozenMapping
 from psascreen._files import _bytes, _toml
-from psascreen.adaptive import FoundPolicy, parse_policy
+from psascreen.adaptive import FoundPolicy
 from psascreen.analysis._parameters import with_values, with_values_throughout
 from psascreen.analysis.calibration import Calibration
 from psascreen.analysis.distributions import distribution
 from psascreen.cohort import Cohort, engine_for
 from psascreen.io import _study_model
-from psascreen.io._study_model import called, section
-from psascreen.io.lists import read_policies
+from psascreen.io._study_policies import Definitions, policies_of
+from psascreen.io._tables import Locate, called, merged, nested, section
 from psascreen.objective import QALYS, Objective
-from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES
+from psascreen.policy import ROSS_POLICIES
 from psascreen.population import members
-from psascreen.protocols import PROTOCOLS
 from psascreen.selection import ExactSelector, PairedSelector, RinottSelector, Selector
-from psascreen.strategy import Strategy
 
 ANALYSES = (
     "optimize",
@@ -63,7 +61,7 @@ SETTINGS = {
         "certify",
     ),
     "evaluation": ("n", "onset", "follow_up"),
-    "tradeoff": ("points", "thresholds", "blocks", "adaptive", "bands"),
+    "tradeoff": ("against", "points", "thresholds", "blocks", "adaptive", "bands"),
     "sensitivity": ("method", *SELECTOR_KEYS, "generations", "warm_start", "ranges"),
     "uncertainty": ("draws", "optimize", "distributions", "fitted", "evppi"),
     "decision": ("policy", "comparator", "ranges"),
@@ -81,12 +79,12 @@ _KEYS = (
     "model",
     "groups",
     "at_age",
+    "tests",
+    "pathways",
     "policies",
     "policy_list",
     *SETTINGS,
 )
-PUBLISHED: Mapping[str, FoundPolicy] = {**ROSS_POLICIES, **TRIAL_POLICIES, **PROTOCOLS}
-_BY_NAME = {**PUBLISHED, "Goteborg": TRIAL_POLICIES["Göteborg"]}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -178,7 +176,7 @@ def build_study(
             key: value for key, value in document.items() if key not in ("policies", "policy_list")
         }
     try:
-        document = _study_model.merged(document, changes)
+        document = merged(document, changes)
         return _with_parameters(document, parameters or {}, path.parent, [path])
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -193,9 +191,7 @@ def _with_parameters(
     def build(written: Collection[str]) -> Job:
         whole = document
         for name in (name for name in parameters if name in written):
-            whole = _study_model.merged(
-                whole, _study_model.nested(f"model.{name}", parameters[name])
-            )
+            whole = merged(whole, nested(f"model.{name}", parameters[name]))
         if "groups" in whole:
             groups = section("[groups]", whole["groups"]).items()
             whole = whole | {"groups": {k: _without(k, own, written) for k, own in groups}}
@@ -258,7 +254,7 @@ def _study(
         raise _checks.refuse("seed", seed, "a whole number >= 0")
 
     model = _cohort(document, {}, locate)
-    policies = _policies(document, model, locate)
+    policies = policies_of(document, model, Definitions(document), locate)
     model, choices = with_values_throughout(model, list(policies.values()), parameters)
     model, policies = _entered(document, model), dict(zip(policies, choices, strict=True))
     if "models" in settings["regret"]:
@@ -287,18 +283,16 @@ def _study(
     )
 
 
-def _cohort(
-    document: Mapping[str, Any], changes: Mapping[str, Any], locate: _study_model.Locate
-) -> Cohort:
-    table = _study_model.merged(section("[model]", document.get("model", {})), changes)
-    return _study_model.cohort(table, document.get("groups"), locate)
+def _cohort(document: Mapping[str, Any], changes: Mapping[str, Any], locate: Locate) -> Cohort:
+    table = merged(section("[model]", document.get("model", {})), changes)
+    return _study_model.cohort(table, document.get("groups"), Definitions(document), locate)
 
 
 def _rival(
     document: Mapping[str, Any],
     changes: Mapping[str, Any],
     parameters: Mapping[str, Any],
-    locate: _study_model.Locate,
+    locate: Locate,
 ) -> Cohort:
     """It takes the parameters that it has, and that its own table does not set."""
     model, own = _cohort(document, changes, locate), tuple(f"{name}." for name in _leaves(changes))
@@ -340,43 +334,6 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         )
         flat |= _dotted(value, f"{prefix}{name}.") if nested else {prefix + name: value}
     return flat
-
-
-def _policy(name: str, given: object) -> FoundPolicy:
-    text = _checks.instance(f"The policy {name!r}", given, str)
-    return _BY_NAME[text] if text in _BY_NAME else parse_policy(text)
-
-
-def _strategy(name: str, given: object, model: Cohort) -> Strategy:
-    table = section(f"[policies.{name}]", given, ("policy", "pathway"))
-    own, pathway = table.get("policy"), None
-    if "pathway" in table:
-        if len(usual := {group.pathway for _, group in members(model)}) > 1:
-            raise ValueError(f"The pathway of {name!r} would replace the groups', which differ.")
-        pathway = _study_model.pathway(f"policies.{name}.pathway", table["pathway"], usual.pop())
-    if isinstance(own, dict):
-        return Strategy(
-            {group: _policy(name, text) for group, text in own.items()}, pathway=pathway
-        )
-    return Strategy(_policy(name, own), pathway=pathway)
-
-
-def _policies(
-    document: Mapping[str, Any], model: Cohort, locate: _study_model.Locate
-) -> dict[str, FoundPolicy]:
-    policies: dict[str, Any] = {
-        name: _strategy(name, given, model) if isinstance(given, dict) else _policy(name, given)
-        for name, given in section("[policies]", document.get("policies", {})).items()
-    }
-    if "policy_list" in document:
-        options = section(
-            "policy_list", document["policy_list"], ("file", "where", "encoding", "sheet")
-        )
-        listed = read_policies(locate(options.pop("file", None)), **options)
-        if twice := policies.keys() & listed.keys():
-            raise ValueError(f"Two policies are named {min(twice)!r}. Rename one.")
-        policies |= listed
-    return policies
 
 
 def published_within(

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from psascreen._base import _routing
 from psascreen._base._value import arguments_of
 from psascreen._parametric import Parametric
 from psascreen._version import __version__
+from psascreen.analysis._parameters import owners_in
 from psascreen.analysis.uncertainty import Uncertainty
 from psascreen.growth.model import GrowthModel
 from psascreen.io.study import Job
@@ -37,6 +39,7 @@ def complete(report: Report, study: Job, notes: list[str], drawn: Uncertainty | 
     report.begin("Inputs and sources", in_appendix=True)
     for name, (share, model) in _groups(study).items():
         _show_inputs(report, model, group_title(name, share))
+    _show_tests(report, study)
     report.begin("Data", in_appendix=True)
     for text in (*origins_of_psa(study), *notes):
         report.say(text.replace(":\n  ", ": ").replace("\n  ", "; "))
@@ -68,13 +71,48 @@ def _show_inputs(report: Report, model: Parametric, title: str) -> None:
         )
     if "pathway" in table.index:
         table.loc["pathway", "value"] = _words.pathway(model.pathway)
+    if isinstance(model, GrowthModel) and model.usual_care:
+        table.loc["usual_care", "value"] = _words.usual_care(model.usual_care)
     report.show(title, table.rename(_words.label).rename_axis("input"), note=_KINDS)
     if model.treatments:
         rows = {name: arguments_of(own) for name, own in model.treatments.items()}
         parts = pd.DataFrame(rows, dtype=object).T.dropna(axis=1, how="all").map(_plain)
-        note = "A list is by year since diagnosis, and its last value continues."
+        note = "A list is by year since the treatment began, and its last value continues."
+        note += " One with a switch is surveillance, left at that yearly rate." * (
+            "switch" in parts
+        )
         parts = parts.rename(columns={"disutility": "harm"}).rename_axis("treatment")
         report.show("Treatments", parts, note=note)
+    if isinstance(model, GrowthModel):
+        _show_grades(report, model)
+
+
+def _show_grades(report: Report, model: GrowthModel) -> None:
+    rows = {name: (own.upgrades, own.metastasis_ratio) for name, own in model.grades.items()}
+    if any(row != (None, 1) for row in rows.values()):
+        columns = ["yearly chance of upgrading", "multiple of the hazard of spread"]
+        table = pd.DataFrame(
+            [list(map(_plain, row)) for row in rows.values()], pd.Index(rows, name="grade"), columns
+        )
+        report.show("Grades", table)
+
+
+def _show_tests(report: Report, study: Job) -> None:
+    owners = owners_in(study.model, list(study.policies.values()))
+    chains = (
+        place.value for own in owners for place in _routing.found(own, "tests") if place.value
+    )
+    named = (
+        chain.items() if isinstance(chain, Mapping) else [("second test", chain)]
+        for chain in chains
+    )
+    if tests := list(dict.fromkeys(item for items in named for item in items)):
+        rows = [{name: _plain(x) for name, x in arguments_of(test).items()} for _, test in tests]
+        table = pd.DataFrame(rows, pd.Index([name for name, _ in tests], name="test"))
+        note = "Persistence is how far a man's result is the same each time, from 0 to 1."
+        report.show(
+            "Tests before a biopsy", table.rename(columns={"disutility": "harm"}), note=note
+        )
 
 
 def _plain(value: Any) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from psascreen.adaptive import parse_policy
+from psascreen.cohort import has_usual_care
 from psascreen.io.study import Study
 from psascreen.report import _policies, _scope, _words, plots
 from psascreen.report._document import Report
@@ -45,17 +46,32 @@ def show_budget(report: Report, table: pd.DataFrame, name: str, choice: Choice, 
     if "cost" in table:
         extra = total["extra_cost"]
         side = "more" if extra >= 0 else "less"
-        cost = f", and cost {report.money(abs(extra))} {side} than no screening"
+        cost = f", and cost {report.money(abs(extra))} {side} than {report.comparator}"
+    included = ", usual care included" if has_usual_care(report.model) else ""
     report.find(
         f"Over {len(table)} years, starting with {men:,.0f} men,"
         f" {_policies.mention(report, name, choice)} would take {total['tests']:,.0f} tests and"
-        f" {total['biopsies']:,.0f} biopsies{cost}."
+        f" {total['biopsies']:,.0f} biopsies{included}{cost}."
     )
     _policies.introduce(report, {name: choice})
-    note = "Undiscounted. Men enter undiagnosed and never screened."
+    past = (
+        " after usual care, and the counts include it."
+        if has_usual_care(report.model)
+        else " and never screened."
+    )
+    note = f"Undiscounted. Men enter undiagnosed{past}"
     report.show(f"The roll-out of {name}", table.loc[:, :"treatments"], ",.0f", note)
     currency = f" (costs in {report.currency})" * bool(report.currency)
-    report.show(f"Beside no screening{currency}", table.filter(regex="^unscreened|cost"), ",.0f")
+    beside = table.filter(regex="^unscreened|^cost$|^extra_cost$")
+    if has_usual_care(report.model):
+        beside = beside.rename(
+            columns=lambda c: (
+                f"usual {_words.heading(c.removeprefix('unscreened_'))}"
+                if c.startswith("unscreened_")
+                else c
+            )
+        )
+    report.show(f"Beside {report.comparator}{currency}", beside, ",.0f")
 
 
 def show_regret(report: Report, study: Study, table: pd.DataFrame) -> None:
@@ -72,7 +88,7 @@ def show_regret(report: Report, study: Study, table: pd.DataFrame) -> None:
     for name, model in study.settings["regret"]["models"].items():
         report.find(f"Of the model {name}: {_scope.caveat(model).brief}")
     _policies.introduce(report, choices)
-    title = f"Gain over no screening under each model ({unit} per man)"
+    title = f"Gain over no programme under each model ({unit} per man)"
     report.show(title, table.filter(regex="^gain"), spec)
     note = "Regret is the shortfall from the best of these policies under that model."
     report.show(f"Regret ({unit} per man)", table.filter(regex="^regret|^worst"), spec, note)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from psascreen._version import __version__
-from psascreen.cohort import Cohort
+from psascreen.cohort import Cohort, comparator_of
 from psascreen.report import _scope, _words
 from psascreen.report._thousand import Picture
 
@@ -82,6 +82,10 @@ class Report:
         return _scope.caveat(self.model)
 
     @property
+    def comparator(self) -> str:
+        return comparator_of(self.model)
+
+    @property
     def findings(self) -> list[str]:
         early = [] if self.is_complete else ["This run stopped early; what follows is incomplete."]
         return early + [text for section in self.sections for text in section.findings]
@@ -97,7 +101,7 @@ class Report:
 def as_cells(table: pd.DataFrame, formats: Mapping[str, str] | str = "") -> pd.DataFrame:
     specs = dict.fromkeys(table.columns, formats) if isinstance(formats, str) else formats
     cells = {
-        _words.HEADINGS.get(name, name.replace("_", " ")): [formatted(x, spec) for x in table[name]]
+        _words.heading(name): [formatted(x, spec) for x in table[name]]
         for name, spec in specs.items()
         if name in table
     }

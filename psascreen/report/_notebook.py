@@ -11,7 +11,7 @@ from psascreen.analysis.calibration import Calibration
 from psascreen.analysis.optimum import Optimum
 from psascreen.analysis.uncertainty import Uncertainty
 from psascreen.analysis.validation import Validation
-from psascreen.cohort import Cohort
+from psascreen.cohort import Cohort, comparator_of
 from psascreen.genetic import SearchResult
 from psascreen.outcomes import Outcomes, SimulatedOutcomes
 from psascreen.policy import Policy
@@ -86,10 +86,11 @@ def _of_bins(bins: PSABins) -> list[Block]:
 @_blocks.register
 def _of_outcomes(outcomes: Outcomes) -> list[Block]:
     totals = outcomes.to_series().rename_axis("outcome")
-    blocks = _policy(outcomes.policy)[:1]
+    blocks: list[Block] = [_words.sentence(_policies.in_words(outcomes.model, outcomes.policy))]
     scope = _policies.scope_of(outcomes.model, outcomes.onset, outcomes.follow_up)
-    if set(_thousand.NEEDS) <= set(totals.dropna().index) and outcomes.tests > 0:
-        blocks.append(_thousand.picture(f"What happens to 1,000 men{scope}", dict(totals)))
+    if set(_thousand.NEEDS) <= set(totals.dropna().index) and _policies.invites(outcomes.policy):
+        title, comparator = f"What happens to 1,000 men{scope}", comparator_of(outcomes.model)
+        blocks.append(_thousand.picture(title, dict(totals), comparator))
     if isinstance(outcomes, SimulatedOutcomes):
         blocks.append(f"From {outcomes.n:,} men; the QALYs' standard error is {outcomes.se:.2g}.")
     return [*blocks, _table(totals.to_frame("per man"), ",.6g", f"Per man{scope}.")]

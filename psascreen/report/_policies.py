@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from psascreen._base._value import FrozenMapping
 from psascreen.adaptive import AdaptivePolicy
-from psascreen.cohort import Cohort
+from psascreen.cohort import Cohort, has_usual_care
 from psascreen.growth.model import GrowthModel
 from psascreen.io.study import Study
 from psascreen.objective import QALYS
 from psascreen.outcomes import Outcomes
+from psascreen.pathway import Pathway
 from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES
 from psascreen.population import members
 from psascreen.report import _thousand, _words, plots
@@ -20,7 +22,7 @@ from psascreen.report._document import Report
 from psascreen.strategy import Choice, Strategy
 
 RULE_KEY = "Years until the next test, by PSA in ng/mL; a dash is never again."
-_COUNTS = ("tests", "second_tests", "biopsies", "detected", "cancer_deaths")
+_COUNTS = ("biopsies", "detected", "cancer_deaths")
 _HARMS = ("deaths_averted", "metastases_averted", "negative_biopsies", "overdiagnosed")
 _FINDINGS = ("positive_tests", "false_positive_men", "metastatic_cases")
 _RATIOS = {"lead_time": ".1f", "number_needed_to_screen": ",.0f", "number_needed_to_treat": ",.1f"}
@@ -49,15 +51,28 @@ def goal(study: Study) -> str:
     return "QALYs" if study.objective == QALYS else "net benefit"
 
 
+def invites(choice: Choice) -> bool:
+    if isinstance(choice, Strategy):
+        return any(map(invites, choice.by_group.values() or [cast(Any, choice.policy)]))
+    return bool(choice.ages)
+
+
+def in_words(
+    model: Cohort, choice: Choice, usual: Pathway | None = None, *, brief: bool = False
+) -> str:
+    words = _words.policy(choice, usual, brief=brief)
+    return words.replace("no screening", "usual care alone") if has_usual_care(model) else words
+
+
 def _in_words(report: Report, choice: Choice, *, brief: bool = False) -> str:
-    return _words.policy(choice, members(report.model)[0][1].pathway, brief=brief)
+    return in_words(report.model, choice, members(report.model)[0][1].pathway, brief=brief)
 
 
 def mention(report: Report, name: Any, choice: Choice) -> str:
     """A policy's name, and the first time what it is."""
     words, is_known = _in_words(report, choice, brief=True), name in report.mentioned
     report.mentioned.add(name)
-    if str(name) == str(choice) or str(name).lower() == words:
+    if str(name) == str(choice) or str(name).lower() in (words, words.removesuffix(" alone")):
         # "No screening gives the most" would read as if none did.
         return "not screening" if words == "no screening" else words
     title = (
@@ -105,21 +120,31 @@ def _scope(study: Study) -> str:
 
 
 def feature(report: Report, name: str, per_man: Mapping[str, float], scope: str) -> str:
-    """What the policy does, in words. The first that screens also gets the summary's picture."""
+    """What a programme does, in words. The first also gets the summary's picture."""
     if not per_man["tests"] > 0:
         return ""
     if report.picture is None:
-        report.picture = _thousand.picture(f"{name}: what happens to 1,000 men{scope}", per_man)
+        title = f"{name}: what happens to 1,000 men{scope}"
+        report.picture = _thousand.picture(title, per_man, report.comparator)
     gain = per_man["gain"]
     balance = f"On balance it {'gains' if gain >= 0 else 'loses'} {_words.qalys(abs(gain))}"
     if "extra_cost" in per_man:
         cost = per_man["extra_cost"]
         balance += f", and {'costs' if cost >= 0 else 'saves'} {report.money(abs(cost))} per man"
-    return f"{_thousand.in_words(per_man, scope + ',')} {balance}, against no screening."
+    effects = _thousand.in_words(per_man, report.comparator, f"{scope},")
+    return f"{effects} {balance}, against {report.comparator}."
+
+
+def _counts_in(table: pd.DataFrame) -> list[str]:
+    """Second tests go by their names, if they all have one."""
+    named = [str(name) for name in table if str(name).startswith("second_tests_")]
+    is_all = named and np.allclose(table[named].sum(axis=1), table["second_tests"])
+    names = "tests", *([] if is_all else ["second_tests"]), *named, *_COUNTS
+    return [name for name in names if name in table]
 
 
 def show_outcomes(report: Report, study: Study, table: pd.DataFrame) -> None:
-    counts, options = [name for name in _COUNTS if name in table], study.settings["evaluation"]
+    counts, options = _counts_in(table), study.settings["evaluation"]
     formats = {"qalys": ".4f", "gain": "+.4f", "gain_se": ".4f", "cost": ",.0f"}
     method = (
         f"Simulated on the same {int(options['n']):,} men" if "n" in options else _method(report)
@@ -129,7 +154,7 @@ def show_outcomes(report: Report, study: Study, table: pd.DataFrame) -> None:
         f"QALYs{money} per man; tests, biopsies, cancers and deaths per 1,000 men",
         table.assign(**{name: 1000 * table[name] for name in counts}),
         formats | {"net_benefit": ",.0f"} | dict.fromkeys(counts, ",.1f"),
-        f"{method}, for men{_scope(study)}. Gains are over no screening.",
+        f"{method}, for men{_scope(study)}. Gains are over {report.comparator}.",
     )
 
 
@@ -138,16 +163,24 @@ def show_gains(report: Report, table: pd.DataFrame) -> None:
         report.draw("What each policy gains.", partial(plots.comparison, table), len(table))
 
 
-def _show_harms(report: Report, table: pd.DataFrame, exact: Mapping[str, Outcomes]) -> None:
+def _show_harms(
+    report: Report, table: pd.DataFrame, exact: Mapping[str, Outcomes], compared: Outcomes
+) -> None:
     ratios = {name: [getattr(outcomes, name) for outcomes in exact.values()] for name in _RATIOS}
+    ratios["number_needed_to_treat"] = [
+        (own.detected - compared.detected) * own.number_needed_to_screen for own in exact.values()
+    ]
+    against = f" What is averted is against {report.comparator}; a minus is more." * has_usual_care(
+        report.model
+    )
     report.show(
         "Benefits and harms per 1,000 men",
         (1000 * table[list(_HARMS)]).assign(**ratios),
         dict.fromkeys(_HARMS, ",.1f") | _RATIOS,
         "Lead time is the years by which screening finds a cancer before it would have come to"
-        " light." + " The last three columns are not simulated." * ("gain_se" in table),
+        " light." + " The last three columns are not simulated." * ("gain_se" in table) + against,
     )
-    if len(screening := table[table["tests"] > 0]):
+    if len(screening := table[[invites(own.policy) for own in exact.values()]]):
         draw = partial(plots.benefits_and_harms, screening)
         report.draw("Benefits and harms per 1,000 men.", draw, 2 * len(screening))
     report.show("Raised tests and spread per 1,000 men", 1000 * table[list(_FINDINGS)], ",.1f")
@@ -155,6 +188,37 @@ def _show_harms(report: Report, table: pd.DataFrame, exact: Mapping[str, Outcome
         columns=lambda c: c.partition("_")[2] or "all"
     )
     report.show("Diagnoses per 1,000 men, by screening or from symptoms", 1000 * diagnoses, ",.1f")
+    if len((treated := table.filter(regex="^(treated|overtreated)$|^side_effect_")).columns):
+        note = (
+            "Treated men are those who start a treatment other than surveillance. An overtreated"
+            " man's cancer would never have caused symptoms."
+        )
+        report.show(
+            "Treatment and its lasting harms per 1,000 men",
+            1000 * treated,
+            ",.1f",
+            note * ("treated" in table),
+        )
+
+
+def show_against_no_testing(
+    report: Report, table: pd.DataFrame, untested: "pd.Series[float]"
+) -> None:
+    """``table`` is from `compare`, with a row for usual care alone."""
+    change = table[untested.index.intersection(table.columns)] - untested
+    columns = {
+        "gain": change["qalys"],
+        **({"incremental_cost": change["cost"]} if "cost" in change else {}),
+        "deaths_averted": -1000 * change["cancer_deaths"],
+        "extra diagnoses": 1000 * change["diagnosed"],
+        "extra men treated": 1000 * change["treated"],
+    }
+    formats = dict.fromkeys(columns, ",.1f") | {"gain": "+.4f", "incremental_cost": ",.0f"}
+    note = (
+        "Everywhere else the comparator is usual care. Here it is the same men with no further"
+        " PSA test. QALYs and costs are per man, and the rest per 1,000 men."
+    )
+    report.show("Against no testing at all", pd.DataFrame(columns), formats, note)
 
 
 def show_frontier(report: Report, table: pd.DataFrame, title: str) -> None:
@@ -174,29 +238,32 @@ def show_comparison(
     study: Study,
     table: pd.DataFrame,
     exact: Mapping[str, Outcomes],
-    unscreened_cost: float,
+    compared: Outcomes,
+    compared_cost: float,
 ) -> None:
     measure = "qalys" if study.objective == QALYS else "net_benefit"
     ranked = table.sort_values(measure, ascending=False, kind="stable")
     first = mention(report, ranked.index[0], study.policies[ranked.index[0]])
     lead = f"Of the {len(table)} policies compared, {first} gives the most {goal(study)}."
     parts = [lead if len(table) > 1 else f"The policy is {first}."]
-    for name, row in ranked[ranked["tests"] > 0].head(1).iterrows():
+    for name, row in (
+        ranked[[invites(study.policies[name]) for name in ranked.index]].head(1).iterrows()
+    ):
         if name != ranked.index[0]:
             own = mention(report, name, study.policies[str(name)])
             parts.append(f"Of those that screen, {own} comes closest.")
-        extra = {"extra_cost": row["cost"] - unscreened_cost} if "cost" in row else {}
+        extra = {"extra_cost": row["cost"] - compared_cost} if "cost" in row else {}
         parts.append(feature(report, str(name), dict(row) | extra, _scope(study)))
     report.find(" ".join(parts))
     introduce(report, study.policies)
     show_outcomes(report, study, table)
     if "cost" not in table:  # else the frontier's plot shows them
         show_gains(report, table)
-    _show_harms(report, table, exact)
+    _show_harms(report, table, exact, compared)
 
 
 def show_by_age(report: Report, name: str, policy: Choice, by_age: pd.DataFrame) -> None:
-    columns = [c for c in (*_COUNTS, "deaths_averted", "overdiagnosed") if c in by_age]
+    columns = [c for c in (*_counts_in(by_age), "deaths_averted", "overdiagnosed") if c in by_age]
     decades = (1000 * by_age[columns]).groupby(by_age.index // 10 * 10).sum()
     title = f"{name}: per 1,000 men, by age"
     report.show(title, decades.rename(lambda age: f"{age}s"), ",.1f", f"{_method(report)}.")

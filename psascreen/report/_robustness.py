@@ -8,6 +8,7 @@ import pandas as pd
 
 from psascreen.analysis.uncertainty import Uncertainty
 from psascreen.analysis.validation import Validation
+from psascreen.cohort import has_usual_care
 from psascreen.io.study import Study
 from psascreen.report import _policies, _words, plots
 from psascreen.report._document import Report
@@ -59,12 +60,15 @@ def show_uncertainty(report: Report, result: Uncertainty) -> None:
     report.find(
         f"Over {len(result.parameters):,} random draws of the uncertain inputs,"
         f" {_policies.mention(report, name, result.policies[name])} gains the most QALYs on"
-        f" average{size}."
+        f" average{f', over {report.comparator}' * has_usual_care(report.model)}{size}."
     )
     report.say("The appendix lists the inputs that were drawn, and their distributions.")
     _policies.introduce(report, result.policies)
     currency = f" Cost is in {report.currency}." * bool(report.currency)
-    report.show("Outcomes over the draws", with_intervals(result), note=INTERVAL_KEY + currency)
+    against = f" Gains and deaths averted are against {report.comparator}."
+    report.show(
+        "Outcomes over the draws", with_intervals(result), note=INTERVAL_KEY + currency + against
+    )
     if "best_policy" in (parameters := result.parameters):
         shares = parameters["best_policy"].value_counts(normalize=True).head(5)
         commonest = (

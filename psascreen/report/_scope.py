@@ -1,16 +1,18 @@
 """Whom a model follows, and how far it can be believed. Both go beside every finding."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from psascreen import presets
 from psascreen._parametric import Parametric
 from psascreen.care import discount_rates
-from psascreen.cohort import Cohort
+from psascreen.cohort import Cohort, has_usual_care
 from psascreen.growth import _us
+from psascreen.growth.model import GrowthModel
 from psascreen.model import Model
 from psascreen.policy import Policy
 from psascreen.population import Population, members
 from psascreen.report import _words
+from psascreen.strategy import Strategy
 
 ERSPC_YIELD = 0.24  # of its biopsies found cancer; see TRIALS
 
@@ -22,10 +24,15 @@ class Caveat(NamedTuple):
 
 def setting(model: Cohort, currency: str = "") -> str:
     groups = [own for _, own in members(model)]
-    who = f"men from age {model.ages[0]}, undiagnosed and never screened"
+    past = " after usual care" if has_usual_care(model) else " and never screened"
+    who = f"men from age {model.ages[0]}, undiagnosed{past}"
     parts = [f"The model follows {who}, until they die or have lived to {model.ages[-1]}."]
     if len(pathways := {own.pathway for own in groups}) == 1:
         parts.append(f"In screening, {_words.pathway(pathways.pop())}.")
+    if has_usual_care(model):
+        parts.append("Every gain is over usual care, the testing that goes on anyway.")
+        if len(usual := {getattr(own, "usual_care", None) for own in groups}) == 1:
+            parts.append(f"In that, {_words.usual_care(cast(Strategy, usual.pop()))}.")
     parts.append("A QALY is a year of life, weighted by its quality.")
     health, money = discount_rates(groups[0].discount_rate, groups[0].costs)
     if not (health or money):
@@ -89,16 +96,24 @@ def _of_growth(groups: list[Parametric]) -> Caveat:
         "The growth model is fitted to US registries and cohorts, and to no screening trial. It"
         " predicts four trials' effects on deaths within their wide intervals, but too few"
         " diagnoses and raised tests, so it probably understates biopsies."
-        " Its grades never change, so 51% of its cancer deaths are in men diagnosed at Gleason 6,"
-        " which in life hardly ever kills. And its benefit needs no treatment: with nobody treated,"
-        " tests every 4 years from 55 to 69 still avert 5.5 of their 6.0 deaths per 1,000. So it"
-        " cannot judge MRI or surveillance."
     )
+    models = cast(list[GrowthModel], groups)
+    worsen = any(grade.upgrades for own in models for grade in own.grades.values())
+    watches = any(t.switch is not None for own in models for t in (own.treatments or {}).values())
+    if not worsen:
+        text += (
+            " Its grades never change, so 51% of its cancer deaths are in men diagnosed at Gleason"
+            " 6, which in life hardly ever kills."
+        )
+    if not watches:
+        text += (
+            " Its benefit needs no treatment: with nobody treated, tests every 4 years from 55 to"
+            " 69 still avert 5.5 of their 6.0 deaths per 1,000."
+        )
+    is_unfit = not (worsen and watches)
+    text += " So it cannot judge MRI or surveillance." * is_unfit
     if changed := sorted(_us.preset("all")["sources"].keys() - kept):
         names = _words.listed(map(_words.parameter, changed))
         text += f" That check was made before these were changed: {names}."
-    brief = (
-        "The growth model is fitted to US men, probably understates biopsies, and cannot judge MRI"
-        " or surveillance."
-    )
-    return Caveat(brief, text)
+    brief = "The growth model is fitted to US men, and probably understates biopsies."
+    return Caveat(brief + " It cannot judge MRI or surveillance." * is_unfit, text)

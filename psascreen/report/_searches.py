@@ -7,6 +7,7 @@ import pandas as pd
 
 from psascreen.adaptive import AnyPolicy
 from psascreen.analysis.optimum import Optimum
+from psascreen.cohort import has_usual_care
 from psascreen.genetic import SearchResult
 from psascreen.io.study import Study
 from psascreen.policy import Policy
@@ -38,7 +39,7 @@ def show_simple(
     if not simple.policy.ages:
         report.find(
             f"Under this model, no simple policy{limits} (with {kind}) gives more"
-            f" {_policies.goal(study)} than no screening."
+            f" {_policies.goal(study)} than {report.comparator}."
         )
         return
     scope, verb = _policies.scope_of(study.model), "that gives" if simple.exact else "found to give"
@@ -51,12 +52,12 @@ def show_simple(
 
 
 def show_optimum(report: Report, study: Study, best: Optimum, simple: Optimum, gain: float) -> None:
-    """``gain`` is that of ``best``, over no screening."""
+    """``gain`` is that of ``best``, over the empty policy."""
     amount = partial(_policies.amount, report, study)
     if best.policy == simple.policy:
         text = f"No other policy{' within the limits' * bool(best.limits)} was found to do better"
     else:
-        text = f"A more intricate policy gains {amount(gain)}, which is"
+        text = f"A more intricate policy gains {amount(gain)} over {report.comparator}, which is"
         text += f" {amount(best.value - simple.value).removesuffix(' per man')} more"
     if best.exact:
         text += "; every other was ruled out"
@@ -112,10 +113,11 @@ def show_tradeoff(
     fixed: pd.DataFrame | None,
     marked: pd.DataFrame | None,
 ) -> None:
-    noun = "overdiagnoses" if against == "overdiagnosed" else against
+    noun = "overdiagnoses" if against == "overdiagnosed" else _words.heading(against)
     top, half = curve.iloc[-1], curve[curve["gain"] >= curve["gain"].iloc[-1] / 2].iloc[0]
+    over = f" over {report.comparator}" if has_usual_care(report.model) else ""
     report.find(
-        f"The greatest gain, {_words.qalys(top['gain'])}, takes"
+        f"The greatest gain{over}, {_words.qalys(top['gain'])}, takes"
         f" {_words.count(1000 * top[against])} {noun} per 1,000 men; {half['gain']:.4f} can be had"
         f" with {_words.count(1000 * half[against])}."
     )

@@ -7,6 +7,10 @@ from psascreen.report import _scope, _words
 from psascreen.report._axes import BLUE, VERMILION
 
 _COLUMNS, _ROWS = 40, 25
+_AVERTED = {
+    "deaths_averted": "die of prostate cancer",
+    "metastases_averted": "have a cancer that spreads",
+}
 NEEDS = (
     *("tests", "biopsies", "detected", "cancer_deaths", "deaths_averted"),
     *("metastases_averted", "false_positive_men", "overdiagnosed"),
@@ -32,35 +36,52 @@ def _dots(men: int) -> str:
     return "".join(f"M0 {row}h{n - 0.9:g}" for row, n in enumerate(lengths) if n > 0)
 
 
-def picture(title: str, per_man: Mapping[str, float]) -> Picture:
+def picture(title: str, per_man: Mapping[str, float], comparator: str) -> Picture:
     def panel(outcome: str, label: str, colour: str) -> Panel:
-        men = 1000 * per_man[outcome]
+        men = abs(1000 * per_man[outcome])
         return Panel(_words.count(men), label, colour, _dots(round(men)))
 
-    benefits = [
-        panel("deaths_averted", "fewer die of prostate cancer", BLUE),
-        panel("metastases_averted", "fewer have a cancer that spreads", BLUE),
-    ]
+    benefits = []
     harms = [
         panel("false_positive_men", "have a biopsy that finds nothing", VERMILION),
         panel("overdiagnosed", "are overdiagnosed", VERMILION),
     ]
+    for outcome, fate in _AVERTED.items():
+        if _is_worse(per_man[outcome]):
+            harms.append(panel(outcome, f"more {fate}", VERMILION))
+        else:
+            benefits.append(panel(outcome, f"fewer {fate}", BLUE))
     with_it, averted = 1000 * per_man["cancer_deaths"], 1000 * per_man["deaths_averted"]
+    is_usual = comparator != "no screening"
     note = (
-        f"Each dot is a man. Prostate cancer kills {_words.count(with_it)} of them, and without"
-        f" screening {_words.count(with_it + averted)}. An overdiagnosed man is found to have a"
-        " cancer that would not have troubled him in his life."
+        f"Each dot is a man. Prostate cancer kills {_words.count(with_it)} of them, and"
+        f" {f'with {comparator} alone' if is_usual else 'without screening'}"
+        f" {_words.count(with_it + averted)}. An overdiagnosed man is found to have a cancer that"
+        " would not have troubled him in his life."
     )
-    return Picture(title, {"Benefits": benefits, "Harms": harms}, note, _dots(1000))
+    note += f" Biopsies and overdiagnoses include those of {comparator}." * is_usual
+    sides = {"Benefits": benefits, "Harms": harms}
+    return Picture(title, {name: own for name, own in sides.items() if own}, note, _dots(1000))
 
 
-def in_words(per_man: Mapping[str, float], scope: str = "") -> str:
-    of = {name: _words.count(1000 * per_man[name]) for name in NEEDS}
+def _is_worse(averted: float) -> bool:
+    return averted < -1e-12  # beyond rounding
+
+
+def in_words(per_man: Mapping[str, float], comparator: str, scope: str = "") -> str:
+    of = {name: _words.count(abs(1000 * per_man[name])) for name in NEEDS}
+    is_usual = comparator != "no screening"
+    deaths = f"averts {of['deaths_averted']} deaths from prostate cancer"
+    deaths += f" against {comparator}" * is_usual
+    if _is_worse(per_man["deaths_averted"]):
+        deaths = (
+            f"leads to {of['deaths_averted']} more deaths from prostate cancer than {comparator}"
+        )
     text = (
-        f"For every 1,000 men{scope} it averts {of['deaths_averted']} deaths from prostate cancer,"
-        f" and takes {of['tests']} tests and {of['biopsies']} biopsies;"
-        f" {of['overdiagnosed']} men are overdiagnosed."
+        f"For every 1,000 men{scope} it {deaths}, and takes {of['tests']} tests and"
+        f" {of['biopsies']} biopsies; {of['overdiagnosed']} men are overdiagnosed."
     )
+    text += f" Those counts include the {comparator} that goes on." * is_usual
     if not per_man["biopsies"] > 0:
         return text
     return (

@@ -3,12 +3,12 @@
 import itertools
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from psascreen.adaptive import AdaptivePolicy, Rule
-from psascreen.care import Pathway
+from psascreen.pathway import Pathway, chain_of
 from psascreen.policy import Policy
-from psascreen.strategy import Choice
+from psascreen.strategy import Choice, Strategy
 
 _MOST_CLAUSES = 3  # of a policy that is spelt out; a more intricate one is summed up
 
@@ -24,7 +24,7 @@ HEADINGS = {
     "false_positive_men": "men with a negative biopsy",
     "lead_time": "lead time",
     "number_needed_to_screen": "men invited per death averted",
-    "number_needed_to_treat": "cancers found per death averted",
+    "number_needed_to_treat": "extra cancers found per death averted",
     "incremental_cost": "extra cost",
     "incremental_qalys": "extra QALYs",
     "icer": "cost per QALY",
@@ -63,6 +63,14 @@ _PARAMETERS = {
     "pathway.repeat_wait": "the wait after a negative biopsy",
     "pathway.repeat_threshold": "the threshold for a repeat biopsy",
     "pathway.repeat_sensitivity": "the sensitivity of a repeat biopsy",
+    "pathway.biopsy_sensitivity": "the sensitivity of the pathway's biopsy",
+    "pathway.undergrading": "undergrading at biopsy",
+    "pathway.displaces": "the usual care that a programme displaces",
+    "usual_care": "usual care",
+    "usual_care.pathway.attendance": "the amount of usual care",
+    "usual_care.pathway.biopsy_uptake": "the uptake of biopsy in usual care",
+    "grades.upgrades": "the rate at which grades worsen",
+    "treatments.switch": "the rate of leaving surveillance",
     "costs.test": "the cost of a PSA test",
     "costs.biopsy": "the cost of a biopsy",
     "costs.treatment": "the cost of treatment",
@@ -71,7 +79,10 @@ _PARAMETERS = {
     "costs.cancer_death": "the cost of a cancer death",
     "costs.discount_rate": "the discount rate for costs",
 }
+_OF_A_TEST = ("sensitivity", "specificity", "persistence", "harm", "cost")
 _PARTS = {
+    "switch": "rate of switching",
+    "metastasis_ratio": "rate of spread",
     "disutility": "harm",
     "hazard_ratio": "hazard ratio",
     "metastasis": "rate of spread",
@@ -81,13 +92,26 @@ _PARTS = {
 }
 
 
+def heading(outcome: str) -> str:
+    """Users' own names keep their underscores."""
+    if outcome.startswith("second_tests_"):
+        return f"{outcome.removeprefix('second_tests_')} tests"
+    if outcome.startswith("side_effect_"):
+        return outcome.removeprefix("side_effect_")
+    return HEADINGS.get(outcome, outcome.replace("_", " "))
+
+
 def parameter(name: str) -> str:
     """With its article, as a sentence needs it."""
     name = name.removesuffix(".scale")
     if name in _PARAMETERS:
         return _PARAMETERS[name]
     match [_PARTS.get(part, part) for part in name.split(".")]:
-        case ["pathway", "second_test", part, *_]:
+        case ["tests", test, part, *_] | ["pathway", "second_test", test, part, *_] if (
+            part in _OF_A_TEST
+        ):
+            return f"the {part} of {test}"
+        case ["pathway", "second_test", part, *_] | ["tests", part, *_]:
             return f"the second test's {part}"
         case ["treatments", _, part, *_]:
             return f"the {part} ({name.split('.')[1]})"
@@ -197,12 +221,33 @@ def pathway(own: Pathway) -> str:
     return "; ".join(_facts(own))
 
 
+def usual_care(given: Strategy) -> str:
+    ages, own = cast(Policy, given.policy).ages, cast(Pathway, given.pathway)
+    if not ages:
+        return "nobody is tested"
+    whose = "the others" if own.never_attend else "men"
+    rate = _share(own.attendance, f"{whose} are") or f"all {whose} are"
+    thresholds = _range([cast(Policy, given.policy)[age] for age in ages])
+    when = "each year" if len(ages) == ages[-1] - ages[0] + 1 else f"at each of {len(ages)} ages"
+    facts = [f"{own.never_attend:.0%} of men are never tested"] * bool(own.never_attend)
+    facts.append(f"{rate} tested {when} {_span(ages)}, with a threshold {thresholds} ng/mL")
+    return "; ".join(facts + _facts(own.replace(attendance=1, never_attend=0))[1:-1])
+
+
 def _facts(own: Pathway) -> list[str]:
     facts = ["every man attends" if own.attendance == 1 and not own.never_attend else ""]
     facts.append(f"{own.never_attend:.0%} of men never attend" if own.never_attend else "")
     facts.append(_share(own.attendance, "invitations are attended"))
-    facts.append("a second test, such as MRI, comes before any biopsy" if own.second_test else "")
+    facts.append("a raised PSA is repeated" * own.confirm)
+    if tests := ", then ".join(chain_of(own)) or "a second test, such as MRI," * bool(
+        own.second_test
+    ):
+        facts.append(f"{tests}{',' * (len(chain_of(own)) > 1)} comes before any biopsy")
     facts.append(_share(own.biopsy_uptake, "referrals lead to a biopsy"))
+    facts.append(
+        f"{own.undergrading:.0%} of biopsies report too low a grade" * bool(own.undergrading)
+    )
+    facts.append(f"it displaces {own.displaces:.0%} of usual care" * bool(own.displaces))
     limits = {1: "a man has one biopsy at most", None: "biopsies are repeated without limit"}
     facts.append(limits.get(own.max_biopsies, f"a man has {own.max_biopsies} biopsies at most"))
     return list(filter(None, facts))

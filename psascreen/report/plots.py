@@ -46,7 +46,6 @@ __all__ = [
     "value_of_information",
 ]
 
-_GAIN = "Gain over no screening (QALYs per man)"
 _Z_95 = 1.96
 
 
@@ -89,6 +88,10 @@ def policy(policy: AnyPolicy, *, raw: Policy | None = None, ax: "Axes | None" = 
     return ax
 
 
+def _gain(table: pd.DataFrame) -> str:
+    return f"Gain over {table.attrs.get('comparator', 'no screening')} (QALYs per man)"
+
+
 @explained
 def comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """Each policy's gain, with its 95% interval if simulated (Figures 8 and 9).
@@ -100,7 +103,9 @@ def comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """
     needs(table, "Model.compare", "gain")
     simulated = "gain_se" in table
-    ax = _axes.prepared(ax, _GAIN + (", with 95% intervals" if simulated else ", exact"), "Policy")
+    ax = _axes.prepared(
+        ax, _gain(table) + (", with 95% intervals" if simulated else ", exact"), "Policy"
+    )
     margins = _Z_95 * table["gain_se"].to_numpy() if simulated else None
     ax.axvline(0, color=GREY, lw=1)
     ax.errorbar(
@@ -291,7 +296,7 @@ def tradeoff(
     """
     needs(curve, "tradeoff", "policy", "gain")
     against = str(curve.columns[-1])
-    ax = _axes.prepared(ax, f"{against.replace('_', ' ').capitalize()} (per man)", _GAIN)
+    ax = _axes.prepared(ax, f"{against.replace('_', ' ').capitalize()} (per man)", _gain(curve))
     ax.plot(
         curve[against].to_numpy(),
         curve["gain"].to_numpy(),
@@ -338,7 +343,7 @@ def cost_effectiveness(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axe
     table = frontier(table)
     health = "gain" if "gain" in table else "qalys"
     ax = _axes.prepared(
-        ax, _GAIN if health == "gain" else "QALYs per man", "Cost (currency per man)"
+        ax, _gain(table) if health == "gain" else "QALYs per man", "Cost (currency per man)"
     )
     efficient, others = table[table["efficient"]].sort_values("cost"), table[~table["efficient"]]
     ax.plot(
@@ -377,6 +382,8 @@ def benefits_and_harms(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axe
         "negative_biopsies": ("Negative biopsies", GREY, ""),
     }
     needs(table, "Model.compare", *series)
+    if comparator := table.attrs.get("comparator"):
+        series["deaths_averted"] = f"Deaths averted, against {comparator}", GREEN, ""
     ax = _axes.prepared(ax, "Per 1,000 men", "Policy")
     for offset, (name, (label, colour, hatch)) in enumerate(series.items(), start=-1):
         rows, counts = np.arange(len(table)) + 0.28 * offset, 1000 * table[name].to_numpy()

@@ -8,7 +8,7 @@ import pytest
 import psascreen as ps
 from tests import cases
 from tests.growth import twin
-from tests.growth.cases import lifelike_model, short_cohort, worked_case
+from tests.growth.cases import lifelike_model, practised_cohort, short_cohort, worked_case
 
 NAMES = "tests biopsies detected overdiagnosed diagnosed cancer_deaths life_years qalys"
 RULE = ps.AdaptivePolicy(60, {"60-66": ps.Rule(threshold=3, retest={0: 4, 2: 1})})
@@ -37,8 +37,11 @@ def test_the_worked_case_is_matched(age, policy, expected):
         )
 
 
-def random_question(seed, varied):
-    model, rng = short_cohort(seed, varied=varied)
+COHORTS = pytest.mark.parametrize("cohort", [short_cohort, practised_cohort])
+
+
+def random_question(cohort, seed, varied):
+    model, rng = cohort(seed, varied=varied)
     model = model.at_age(62) if seed % 4 == 1 else model
     scope = ({"onset": (62, 63)} if seed % 3 == 1 else {}) | (
         {"follow_up": 2} if seed % 5 == 2 else {}
@@ -46,12 +49,14 @@ def random_question(seed, varied):
     return model, (cases.random_adaptive if seed % 2 else cases.random_policy)(rng, model), scope
 
 
+@COHORTS
 @pytest.mark.parametrize("seed", range(48))
-def test_both_kernels_agree_with_the_twin(seed):
+def test_both_kernels_agree_with_the_twin(cohort, seed):
     # Where all men are of one type, only the normal distribution's 1.5e-7 is left of the error.
     varied = seed >= 36
-    model, policy, scope = random_question(seed, varied)
-    expected = twin.outcomes(model, policy, **scope, **({} if varied else {"sizes": (1, 1, 1)}))
+    model, policy, scope = random_question(cohort, seed, varied)
+    sizes = (16, 3, 12) if cohort is short_cohort else (6, 2, 10)
+    expected = twin.outcomes(model, policy, **scope, sizes=sizes if varied else (1, 1, 1))
     close = {"rel": 2e-3, "abs": 3e-5} if varied else {"rel": 1e-5, "abs": 1e-5}
     n = 40_000
     exact, table = model.evaluate(policy, **scope), model.compare([policy], **scope)
@@ -73,9 +78,10 @@ def test_both_kernels_agree_with_the_twin(seed):
         )
 
 
+@COHORTS
 @pytest.mark.parametrize("seed", range(16))
-def test_every_estimator_of_an_objective_is_unbiased(seed):
-    model, rng = short_cohort(seed, varied=False)
+def test_every_estimator_of_an_objective_is_unbiased(cohort, seed):
+    model, rng = cohort(seed, varied=False)
     model = model.at_age(61) if seed % 4 == 1 else model
     policies = [make(rng, model) for make in (cases.random_policy, cases.random_adaptive)]
     weights = {
@@ -86,6 +92,8 @@ def test_every_estimator_of_an_objective_is_unbiased(seed):
         "metastases_averted": 0.5,
     }
     weights |= {"false_positive_men": -0.2, "diagnosed_slow": -0.3} if seed % 2 else {}
+    weights |= {"treated": -0.1, "overtreated": -0.4} if seed % 3 else {}
+    weights |= {name: -0.2 for name in model.outcome_names if name.endswith(("_MRI", "_ache"))}
     expected = [
         sum(weight * outcomes[name] for name, weight in weights.items())
         for outcomes in (twin.outcomes(model, policy, sizes=(1, 1, 1)) for policy in policies)

@@ -4,31 +4,54 @@ It follows every path that a man can take, for a grid of Gauss nodes at once, an
 method with the library.
 """
 
+import itertools
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import psascreen as ps
-from tests.schedules import ReadOnce, at, either, first_due, rule_at
+from tests.schedules import ReadOnce, at, chain, either, first_due, in_year, rule_at
+
+NEVER = 999
 
 
 class Man(NamedTuple):
     due: int
-    biopsies: int = 0
-    onset: int | None = None
-    grade: str | None = None
-    spread: bool = False  # or, once he is diagnosed, would have
+    attends: bool = True  # the programme, ever
+    uses_usual_care: bool = True
+    biopsies: int = 0  # the programme's
+    was_alarmed: bool = False
+    course: tuple = ()  # (grade, the age in whose transition it began)
+    spread: bool = False  # or, once he is treated, would have
     presents: int | None = None
     diagnosed: int | None = None
     treatment: ps.Treatment | None = None  # None if he was found with metastasis
+    since: int | None = None
+    grade_treated: str | None = None  # before symptoms
     cured: bool = False
 
+    @property
+    def onset(self):
+        return self.course[0][1] if self.course else None
 
-def of_grade(value, grade):
-    return value if isinstance(value, float) else value[grade]
+    @property
+    def grade(self):
+        return self.course[-1][0] if self.course else None
+
+    @property
+    def is_watched(self):
+        return self.treatment is not None and self.treatment.switch is not None
+
+
+def of_grade(value, grade, age=None):
+    if isinstance(value, float):
+        return value
+    is_by_grade = isinstance(value, Mapping) and grade in value
+    return of_grade(value[grade] if is_by_grade else at(value, age), grade, age)
 
 
 def hazard(curve, year):
@@ -38,92 +61,156 @@ def hazard(curve, year):
     return np.interp(year + 1, times, logs) - np.interp(year, times, logs)
 
 
+def normal_nodes(n):
+    points, weights = np.polynomial.hermite_e.hermegauss(n)
+    return points, weights / weights.sum()
+
+
 class Twin:
     def __init__(self, model, sizes):
-        self.model, psa = model, model.psa
-        (z, a), (s, b) = (np.polynomial.hermite_e.hermegauss(n) for n in sizes[:2])
+        self.model, psa, usual = model, model.psa, model.usual_care
+        self.usual_way = usual and usual.pathway
+        self.treatments = list((model.treatments or {"": ps.Treatment(share=1)}).values())
+        tests = [*chain(model.pathway).items(), *(chain(self.usual_way).items() if usual else ())]
+        names = sorted({name for name, test in tests if test.persistence})
         x, c = np.polynomial.legendre.leggauss(sizes[2])
-        z, s, x = np.meshgrid(z, s, x, indexing="ij", sparse=True)
-        self.weight = np.einsum("i,j,k->ijk", a / a.sum(), b / b.sum(), c / c.sum())
+        rules = [*map(normal_nodes, sizes[:2]), (x, c / c.sum()), *[normal_nodes(14)] * len(names)]
+        (z, s, x, *leanings), weights = (
+            np.meshgrid(*part, indexing="ij", sparse=True) for part in zip(*rules, strict=True)
+        )
+        self.weight, self.leanings = math.prod(weights), dict(zip(names, leanings, strict=True))
         self.level, self.slope = psa.level[0] + psa.level[1] * z, psa.slope[0] + psa.slope[1] * s
         self.risk = np.exp(model.level_risk * z - model.level_risk**2 / 2)
-        self.growth, self.density = {}, {}
-        for name, grade in model.grades.items():
-            mean, sd = grade.growth
-            low = max(-mean / sd, -5) if sd else -5
+        self.growth, self.density = {}, {}  # the first by (grade at onset, grade now)
+        cuts = {
+            name: max(-grade.growth[0] / grade.growth[1], -5) if grade.growth[1] else -5
+            for name, grade in model.grades.items()
+        }
+        for first, low in cuts.items():
             standard = low + (5 - low) * (x + 1) / 2
             density = np.exp(-(standard**2) / 2)
-            self.growth[name] = mean + sd * standard
-            self.density[name] = density / (density * c / c.sum()).sum()
+            self.density[first] = density / (density * weights[2]).sum()
+            above = ndtr(-standard) / ndtr(-low)
+            for name, grade in model.grades.items():
+                mean, sd = grade.growth
+                self.growth[first, name] = mean - sd * ndtri(above * ndtr(-cuts[name]))
 
     def log_psa(self, man, t):
-        rise = 0 if man.onset is None else self.growth[man.grade] * (t - man.onset - 0.5)
-        return self.level + self.slope * (t - self.model.start_age) + rise
+        value, before = self.level + self.slope * (t - self.model.start_age), 0
+        for grade, began in man.course:
+            growth = self.growth[man.course[0][0], grade]
+            value, before = value + (growth - before) * (t - began - 0.5), growth
+        return value
 
-    def diagnose(self, man, age, by_screening):
-        stage = "metastatic" if man.spread else "localised"
-        events = ["diagnosed", f"diagnosed_{stage}", f"diagnosed_{man.grade}"]
-        found = man._replace(diagnosed=age, due=0, biopsies=0)
+    def treat(self, man, age, grade, among):
+        """``grade`` is what the doctor takes it for."""
+        man = man._replace(treatment=None, since=age)
         if man.spread:
-            yield 1, found, events
+            yield 1, man, {}
             return
-        for treatment in (self.model.treatments or {"": ps.Treatment(share=1)}).values():
-            share, cure = of_grade(treatment.share, man.grade), self.model.cure * by_screening
-            for chance, cured in (cure, True), (1 - cure, False):
-                yield share * chance, found._replace(treatment=treatment, cured=cured), events
+        shares = [of_grade(treatment.share, grade, age) for treatment in among]
+        for share, treatment in zip(shares, among, strict=True):
+            share, got = share / sum(shares), man._replace(treatment=treatment)
+            events = {f"side_effect_{k}": p for k, p in (treatment.side_effects or {}).items()}
+            events["treated"] = not got.is_watched
+            if got.is_watched or man.presents is not None:
+                yield share, got, events
+                continue
+            for chance, cured in (self.model.cure, True), (1 - self.model.cure, False):
+                yield share * chance, got._replace(cured=cured, grade_treated=man.grade), events
 
-    def screen(self, man, age, policy):
-        model, way, second = self.model, self.model.pathway, self.model.pathway.second_test
+    def diagnose(self, man, age, undergrading=0):
+        stage, names = "metastatic" if man.spread else "localised", list(self.model.grades)
+        lower = names[max(names.index(man.grade) - 1, 0)]
+        found = Man(0, course=man.course, spread=man.spread, presents=man.presents, diagnosed=age)
+        for p, grade in (1 - undergrading, man.grade), (undergrading, lower):
+            counts = dict.fromkeys(["diagnosed", f"diagnosed_{stage}", f"diagnosed_{grade}"], 1)
+            for q, treated, events in self.treat(found, age, grade, self.treatments) if p else ():
+                yield p * q, treated, counts | events
+
+    def below(self, man, age, limit):
+        gap = (math.log(limit) if limit else -math.inf) - self.log_psa(man, age)
+        return ndtr(gap / self.model.psa.noise)
+
+    def passes(self, man, name, test):
+        p = of_grade(test.sensitivity, man.grade) if man.grade else 1 - test.specificity
+        if not (k := test.persistence):
+            return p
+        return ndtr((ndtri(p) - math.sqrt(k) * self.leanings[name]) / math.sqrt(1 - k))
+
+    def after_a_raised_psa(self, man, age, way, limit, sensitivity):
+        """The man is None after a biopsy that found nothing."""
+        events, going = {"tests": 1 + way.confirm, "positive_tests": 1}, 1
+        if way.confirm:
+            going = 1 - self.below(man, age, limit)
+            yield 1 - going, man, events
+        for name, test in chain(way).items():
+            events = events | {"second_tests": events.get("second_tests", 0) + 1}
+            events |= {f"second_tests_{name}": 1, ("price", name, test): 1}
+            yield going * (1 - self.passes(man, name, test)), man, events
+            going = going * self.passes(man, name, test)
+        uptake = at(way.biopsy_uptake, age)
+        yield going * (1 - uptake), man, events
+        sensitivity = either(
+            either(sensitivity, way.biopsy_sensitivity), self.model.biopsy_sensitivity
+        )
+        hit = of_grade(sensitivity, man.grade) if man.grade else 0
+        missed = {"biopsies": 1, "negative_biopsies": 1, "false_positive_men": not man.was_alarmed}
+        yield going * uptake * (1 - hit), None, events | missed
+        for p, found, more in self.diagnose(man, age, way.undergrading) if hit else ():
+            yield going * uptake * hit * p, found, events | {"biopsies": 1, "detected": 1} | more
+
+    def usual_care(self, man, age, policy):
+        usual, way = self.model.usual_care, self.usual_way
+        if not usual or not man.uses_usual_care or usual.policy[age] == math.inf:
+            yield 1, man, {}
+            return
+        attends, threshold = at(way.attendance, age), usual.policy[age]
+        if man.attends and policy.ages and policy.ages[0] <= age <= policy.ages[-1]:
+            attends *= 1 - self.model.pathway.displaces
+        yield 1 - attends, man, {}
+        yield attends * self.below(man, age, threshold), man, {"tests": 1}
+        raised = attends * (1 - self.below(man, age, threshold))
+        for p, after, events in self.after_a_raised_psa(man, age, way, threshold, None):
+            yield raised * p, after or man._replace(was_alarmed=True), events
+
+    def invite(self, man, age, policy):
+        way = self.model.pathway
         threshold, bands, after_miss = rule_at(policy, age)
-        if man.diagnosed is None and man.presents == age:
-            yield from self.diagnose(man, age, False)
+        if not man.attends or man.due > age or threshold == math.inf:
+            yield from self.usual_care(man, age, policy)
             return
-        if man.diagnosed is not None or man.due > age or threshold == math.inf:
-            yield 1, man, []
-            return
-
-        def below(limit):
-            gap = (math.log(limit) if limit else -math.inf) - self.log_psa(man, age)
-            return ndtr(gap / model.psa.noise)
-
-        attends, goes_on, hit = at(way.attendance, age), at(way.biopsy_uptake, age), 0
-        if second:
-            goes_on *= (
-                of_grade(second.sensitivity, man.grade) if man.grade else 1 - second.specificity
-            )
-        if man.grade:
-            repeat = way.repeat_sensitivity if man.biopsies else None
-            hit = of_grade(either(repeat, model.biopsy_sensitivity), man.grade)
+        attends, repeat = at(way.attendance, age), way.repeat_sensitivity if man.biopsies else None
         limit = max(threshold, either(way.repeat_threshold, 0) if man.biopsies else 0)
-        positive = ["tests", "positive_tests", *["second_tests"] * bool(second)]
-        negative = [
-            *positive,
-            "biopsies",
-            "negative_biopsies",
-            *["false_positive_men"] * (not man.biopsies),
-        ]
-        yield 1 - attends, man._replace(due=age + after_miss), []
+        for p, after, events in self.usual_care(man._replace(due=age + after_miss), age, policy):
+            yield (1 - attends) * p, after, events
         for low, high, years in bands:
-            middle, back = min(max(limit, low), high), man._replace(due=age + years)
-            raised = attends * (below(high) - below(middle))
-            yield attends * (below(middle) - below(low)), back, ["tests"]
-            yield raised * (1 - goes_on), back, positive
-            due = (
-                999
-                if man.biopsies + 1 == way.max_biopsies
-                else age + max(years, 1 + way.repeat_wait)
-            )
-            yield (
-                raised * goes_on * (1 - hit),
-                man._replace(due=due, biopsies=man.biopsies + 1),
-                negative,
-            )
-            for chance, found, events in self.diagnose(man, age, True) if hit else ():
-                yield (
-                    raised * goes_on * hit * chance,
-                    found,
-                    [*positive, "biopsies", "detected", *events],
-                )
+            edges = (self.below(man, age, x) for x in (low, min(max(limit, low), high), high))
+            low, middle, high = edges
+            back = man._replace(due=age + years)
+            yield attends * (middle - low), back, {"tests": 1}
+            is_last = man.biopsies + 1 == way.max_biopsies
+            due = NEVER if is_last else age + max(years, 1 + way.repeat_wait)
+            missed = man._replace(due=due, biopsies=man.biopsies + 1, was_alarmed=True)
+            for p, after, events in self.after_a_raised_psa(back, age, way, limit, repeat):
+                yield attends * (high - middle) * p, after or missed, events
+
+    def visit(self, man, age, policy):
+        """All that happens at an age before its reward."""
+        if man.presents == age and man.diagnosed is None:
+            yield from self.diagnose(man, age)
+        elif man.presents == age and man.is_watched:
+            yield from self.treat(man, age, man.grade, self.treatments)
+        elif man.diagnosed is None:
+            yield from self.invite(man, age, policy)
+        elif man.is_watched and man.presents is None:
+            leaves = of_grade(man.treatment.switch, man.grade, age)
+            yield 1 - leaves, man, {}
+            active = [treatment for treatment in self.treatments if treatment.switch is None]
+            for p, treated, events in self.treat(man, age, man.grade, active) if leaves else ():
+                yield leaves * p, treated, events
+        else:
+            yield 1, man, {}
 
     def transition(self, man, age):
         """For a man who does not die of another cause. He becomes None at a cancer death."""
@@ -132,92 +219,114 @@ class Twin:
             onset = 1 - (1 - at(model.incidence, age)) ** self.risk
             yield 1 - onset, man, []
             for name, grade in model.grades.items():
-                yield (
-                    onset * at(grade.share, age) * self.density[name],
-                    man._replace(onset=age, grade=name),
-                    [],
-                )
+                begins = onset * at(grade.share, age) * self.density[name]
+                yield begins, man._replace(course=((name, age),)), []
         elif man.presents is None:
-            psa = np.exp(self.log_psa(man, age + 0.5))
-            spreads = 1 if man.spread else 1 - np.exp(-model.metastasis * psa)
-            for chance, spread in (spreads, True), (1 - spreads, False):
-                rate = model.presentation_metastatic if spread else model.presentation
-                events = ["metastatic_cases"] * (
-                    spread and not man.spread and man.diagnosed is None
-                )
-                yield chance * np.exp(-rate * psa), man._replace(spread=spread), events
-                yield (
-                    chance * -np.expm1(-rate * psa),
-                    man._replace(spread=spread, presents=age + 1),
-                    events,
-                )
+            upgrades = model.grades[man.grade].upgrades or {}
+            for p, grown, events in self.grow(man, age):
+                yield p * (1 - sum(upgrades.values())), grown, events
+                for name, q in upgrades.items():
+                    yield p * q, grown._replace(course=(*man.course, (name, age))), events
         else:
             grade, local = model.grades[man.grade], man.treatment is not None
-            rate = hazard(
-                grade.local_survival if local else grade.distant_survival, age - man.presents
-            )
+            curve = grade.local_survival if local else grade.distant_survival
+            rate = hazard(curve, age - man.presents)
             rate *= either(man.treatment.hazard_ratio, 1) * (not man.cured) if local else 1
             yield math.exp(-rate), man, []
             yield -math.expm1(-rate), None, ["cancer_deaths"]
+
+    def grow(self, man, age):
+        model, psa = self.model, np.exp(self.log_psa(man, age + 0.5))
+        ratio = model.grades[man.grade].metastasis_ratio
+        spreads = 1 if man.spread else 1 - np.exp(-model.metastasis * ratio * psa)
+        is_untreated = man.diagnosed is None or man.is_watched
+        for p, spread in (spreads, True), (1 - spreads, False):
+            rate = model.presentation_metastatic if spread else model.presentation
+            events = ["metastatic_cases"] * (spread and not man.spread and is_untreated)
+            yield p * np.exp(-rate * psa), man._replace(spread=spread), events
+            yield p * -np.expm1(-rate * psa), man._replace(spread=spread, presents=age + 1), events
 
     def year(self, man, age):
         """What a year in ``man``'s state adds."""
         model, costs, loss, cost = self.model, self.model.costs, 0, 0
         if man.treatment:
-            losses, since = np.atleast_1d(either(man.treatment.disutility, 0)), age - man.diagnosed
-            loss = losses[min(since, len(losses) - 1)]
-            cost = costs and (
-                costs.treated_year if since else either(man.treatment.cost, costs.treatment)
-            )
-            if isinstance(prices := man.treatment.cost, tuple):
-                cost = prices[min(since, len(prices) - 1)]
+            years, price = age - man.since, man.treatment.cost
+            loss = in_year(either(man.treatment.disutility, 0), years)
+            cost = costs and (costs.treated_year if years else either(price, costs.treatment))
+            if isinstance(price, tuple):
+                cost = in_year(price, years)
         elif man.diagnosed is not None:
             loss, cost = model.metastasis_disutility, costs and costs.metastatic_year
         return {"life_years": 1, "qalys": at(model.utility, age) * (1 - loss), "cost": cost or 0}
 
+    def kinds_of_men(self, policy):
+        never = (
+            self.model.pathway.never_attend,
+            self.usual_way.never_attend if self.usual_way else 0,
+        )
+        edges, living = sorted({0, *never, 1}), {}
+        for low, high in itertools.pairwise(edges):
+            living[Man(first_due(policy), low >= never[0], low >= never[1])] = (
+                high - low
+            ) * self.weight
+        return living
+
+    def simplified(self, man, age):
+        """What no longer matters is made alike, so that there are fewer kinds of man."""
+        if man.diagnosed is None:
+            return man._replace(due=min(max(man.due, age + 1), self.model.max_age + 1))
+        if man.presents is None:
+            return man
+        course = ((man.grade_treated or man.grade, man.onset),)
+        return man._replace(course=course, diagnosed=man.presents, grade_treated=None, spread=False)
+
+    def entering(self, living):
+        entrants = defaultdict(float)
+        for man, men in living.items():
+            if man.presents is None and man.diagnosed is None:
+                entrants[man._replace(was_alarmed=False)] += men
+        return entrants
+
     def run(self, policy, onset, last_age):
         """Sums over the men who are undiagnosed at entry, and whose onset is as asked."""
-        model, entry, never = self.model, self.model.ages[0], self.model.pathway.never_attend
-        living = {Man(999): never * self.weight}
-        living[Man(first_due(policy))] = (1 - never) * self.weight
-        sums = Counter()
+        model, entry = self.model, self.model.ages[0]
+        living, sums = self.kinds_of_men(policy), Counter()
         for age in range(model.start_age, model.max_age + 1):
             if age == entry:
-                living = {man: men for man, men in living.items() if man.presents is None}
-            survivors, death = defaultdict(float), at(model.other_death, age)
-            year = Counter()
+                living = self.entering(living)
+                sums["men"] = sum(
+                    (n * self.belongs(man, age, onset)).sum() for man, n in living.items()
+                )
+            visited, year = defaultdict(float), Counter()
             for man, men in living.items():
-                if age == entry:
-                    sums["men"] += (men * self.belongs(man, age, onset)).sum()
                 if man.diagnosed is not None and man.presents == age and man.diagnosed <= last_age:
-                    sums.update(
-                        {"progressive": men.sum(), "lead_years": men.sum() * (age - man.diagnosed)}
-                    )
-                for p, screened, events in (
-                    self.screen(man, age, policy) if age >= entry else [(1, man, [])]
+                    sums["progressive"] += men.sum()
+                    sums["lead_years"] += men.sum() * (age - man.diagnosed)
+                for p, after, events in self.visit(
+                    man, age, policy if age >= entry else ps.Policy({})
                 ):
-                    if not (here := men * p).any():
-                        continue
-                    count = (here * self.belongs(screened, age, onset)).sum()
-                    for name, amount in [
-                        *Counter(events).items(),
-                        *self.year(screened, age).items(),
-                    ]:
-                        year[name] += count * amount
-                    if screened.presents is None and either(screened.diagnosed, 999) <= last_age:
-                        sums["overdiagnosed"] += count * death
-                    for q, after, ending in self.transition(screened, age):
-                        moved = here * q * (1 - death)
-                        year.update(dict.fromkeys(ending, moved.sum()))
-                        if (
-                            after
-                            and moved.any()
-                            and (after.onset is None or self.belongs(after, age, onset))
-                        ):
-                            survivors[
-                                after._replace(due=min(max(after.due, age + 1), model.max_age + 1))
-                            ] += moved
-            living = survivors
+                    if (here := men * p).any():
+                        visited[self.simplified(after, age)] += here
+                        count = (here * self.belongs(after, age, onset)).sum()
+                        year.update({name: count * amount for name, amount in events.items()})
+
+            living, death = defaultdict(float), at(model.other_death, age)
+            for man, men in visited.items():
+                count = (men * self.belongs(man, age, onset)).sum()
+                year.update({name: count * amount for name, amount in self.year(man, age).items()})
+                if man.presents is None and entry <= either(man.diagnosed, NEVER) <= last_age:
+                    sums["overdiagnosed"] += count * death
+                    if man.grade_treated and man.since <= last_age:
+                        sums["overtreated"] += count * (1 if age == model.max_age else death)
+                for q, after, ending in self.transition(man, age):
+                    moved = men * q * (1 - death)
+                    year.update(dict.fromkeys(ending, moved.sum()))
+                    if (
+                        after
+                        and moved.any()
+                        and (not after.course or self.belongs(after, age, onset))
+                    ):
+                        living[after] += moved
             if entry <= age <= last_age:
                 sums.update(self.valued(year, age - entry))
         return sums
@@ -237,10 +346,10 @@ class Twin:
         return chance
 
     def valued(self, year, years):
-        model, costs, second = self.model, self.model.costs, self.model.pathway.second_test
+        model, costs = self.model, self.model.costs
         for name, loss, price in [
             ("tests", model.test_disutility, costs and costs.test),
-            ("second_tests", second and second.disutility, second and second.cost),
+            *((key, key[2].disutility, key[2].cost) for key in year if isinstance(key, tuple)),
             ("biopsies", model.biopsy_disutility, costs and costs.biopsy),
             ("cancer_deaths", model.cancer_death_disutility, costs and costs.cancer_death),
         ]:

@@ -36,6 +36,8 @@ def test_the_worked_case_is_matched(small, notation, expected):
 
 def random_question(seed):
     model, rng = cases.random_cohort(seed)
+    if seed % 8 == 6:
+        model = cases.with_a_chain(model, rng)
     scope = {}
     if seed % 3 == 1 and len(model.ages) > 3:
         scope["onset"] = (61, 63)
@@ -81,11 +83,13 @@ def test_both_kernels_agree_with_the_twin(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_every_estimator_of_an_objective_is_unbiased(seed):
     model, rng = cases.random_cohort(seed)
+    model = cases.with_a_chain(model, rng) if seed % 8 == 6 else model
     policies = [cases.random_policy(rng, model) for _ in range(2)]
     policies.append(cases.random_adaptive(rng, model))
     weights = {"qalys": 1, "tests": -0.02, "overdiagnosed": -0.5, "deaths_averted": 2}
     weights |= {"cost": -1e-4} if seed % 4 else {}
     weights |= dict.fromkeys(ADDED, -0.1) if seed % 3 else {}
+    weights |= {"second_tests_panel": -0.1, "side_effect_ache": -1} if seed % 8 == 6 else {}
     expected = [
         sum(weight * outcomes[name] for name, weight in weights.items())
         for outcomes in (twin.outcomes(model, policy) for policy in policies)

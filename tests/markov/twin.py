@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import psascreen as ps
-from tests.schedules import ReadOnce, at, either, first_due, in_year, rule_at
+from tests.schedules import ReadOnce, at, chain, either, first_due, in_year, rule_at
 
 
 class Man(NamedTuple):
@@ -25,7 +25,7 @@ class Man(NamedTuple):
 
 def screen(model, man, age, policy):
     """The ways that a year's screening can go: (chance, man afterwards, events)."""
-    way, second, cancer = model.pathway, model.pathway.second_test, man.state == "C"
+    way, cancer = model.pathway, man.state == "C"
     threshold, bands, after_miss = rule_at(policy, age)
     if man.surfacing:
         return [(1, man._replace(surfacing=False), ["diagnosed", "diagnosed_metastatic"])]
@@ -37,15 +37,17 @@ def screen(model, man, age, policy):
     man = man._replace(resumes_at=age + years)
     if man.psa <= max(threshold, either(way.repeat_threshold, 0) if man.biopsies else 0):
         return [*ways, (chance, man, events)]
-    goes_on, events = at(way.biopsy_uptake, age), [*events, "positive_tests"]
-    if second:
-        events = [*events, "second_tests"]
-        goes_on *= second.sensitivity if cancer else 1 - second.specificity
+    events = [*events, "positive_tests"]
+    for name, test in chain(way).items():
+        events = [*events, "second_tests", f"second_tests_{name}"]
+        passes = test.sensitivity if cancer else 1 - test.specificity
+        ways.append((chance * (1 - passes), man, events))
+        chance *= passes
+    goes_on = at(way.biopsy_uptake, age)
     ways.append((chance * (1 - goes_on), man, events))
     chance, events = chance * goes_on, [*events, "biopsies"]
-    hit = (
-        either(way.repeat_sensitivity if man.biopsies else None, model.biopsy_sensitivity) * cancer
-    )
+    sensitivity = either(way.biopsy_sensitivity, model.biopsy_sensitivity)
+    hit = either(way.repeat_sensitivity if man.biopsies else None, sensitivity) * cancer
     cleared = man._replace(
         biopsies=man.biopsies + 1, resumes_at=age + max(years, 1 + way.repeat_wait)
     )
@@ -106,7 +108,8 @@ def left_alone(model, age):
 
 def amounts(model, man, age, events):
     """What a year in ``man``'s state adds to each outcome."""
-    year, second, costs = Counter(events), model.pathway.second_test, model.costs
+    year, costs = Counter(events), model.costs
+    seconds = [(test, year[f"second_tests_{name}"]) for name, test in chain(model.pathway).items()]
     year["life_years"] = 1
     loss = model.metastasis_disutility * (man.state == "M")
     if man.state == "T":
@@ -114,13 +117,14 @@ def amounts(model, man, age, events):
             either(man.treatment.disutility, model.treatment_disutility), age - man.treated_at
         )
     quality = at(model.utility, age) * (1 - loss) - model.biopsy_disutility * year["biopsies"]
-    quality -= second.disutility * year["second_tests"] if second else 0
+    quality -= sum(test.disutility * count for test, count in seconds)
     year["qalys"] = quality / (1 + model.discount_rate) ** (age - model.ages[0])
     if year["detected"]:
         year.update(left_alone(model, age))
+        year.update({f"side_effect_{k}": p for k, p in (man.treatment.side_effects or {}).items()})
     if costs:
         cost = costs.test * year["tests"] + costs.biopsy * year["biopsies"]
-        cost += second.cost * year["second_tests"] if second else 0
+        cost += sum(test.cost * count for test, count in seconds)
         cost += costs.cancer_death * year["cancer_deaths"] + costs.metastatic_year * (
             man.state == "M"
         )

@@ -71,7 +71,9 @@ def test_a_caveat_follows_the_inputs_that_a_model_still_has(paper, small, tmp_pa
 
 def test_the_picture_has_a_dot_for_each_man():
     per_man = dict.fromkeys(_thousand.NEEDS, 0.0) | {"false_positive_men": 0.0851}
-    picture = _thousand.picture("", per_man | {"deaths_averted": -0.002, "overdiagnosed": 1})
+    picture = _thousand.picture(
+        "", per_man | {"deaths_averted": -0.002, "overdiagnosed": 1}, "no screening"
+    )
 
     def dots(path):  # a dash falls at each whole distance along a line
         return sum(int(float(length)) + 1 for length in re.findall(r"h([\d.]+)", path))

@@ -9,7 +9,9 @@
 
 /* Where the pathway makes POSITIVE_TESTS or FIRST_NEGATIVES equal to other flows, the kernels
  * need not count them, and they must carry no weight. */
-#define SCREENING_FLOWS TESTS, POSITIVE_TESTS, FIRST_BIOPSIES, REPEAT_BIOPSIES, FIRST_NEGATIVES
+#define SCREENING_FLOWS                                                      \
+    TESTS, POSITIVE_TESTS, FIRST_BIOPSIES, REPEAT_BIOPSIES, FIRST_NEGATIVES, \
+    TRUE_POSITIVES /* needed only for a chain of second tests */
 
 #define FLOWS                                                                        \
     SCREENING_FLOWS, ONSETS, METASTASES, CANCER_DEATHS, OTHER_DEATHS,                \
@@ -26,7 +28,7 @@ enum { FLOWS };
  * [treatment][early year], for the treated men who are in that year. */
 
 /* The exact kernel's events are the screening flows, and then detections. */
-enum { DETECTIONS = FIRST_NEGATIVES + 1, N_EVENTS };
+enum { DETECTIONS = TRUE_POSITIVES + 1, N_EVENTS };
 
 #define FLOW_NAMES TEXT_OF(FLOWS)
 #define EVENT_NAMES TEXT_OF(SCREENING_FLOWS, DETECTIONS)

@@ -126,6 +126,7 @@ ALWAYS_INLINE void invite_class(const Job *job, int64_t policy, int stride, int 
     const double raised[2] = {high[0] * health[0], high[0] * health[1] + high[1] * health[2]};
     events[TESTS] += (all[0] * (health[0] + health[1]) + all[1] * health[2]) * attends;
     events[POSITIVE_TESTS] += (raised[0] + raised[1]) * attends;
+    events[TRUE_POSITIVES] += raised[1] * attends;
     events[level ? REPEAT_BIOPSIES : FIRST_BIOPSIES] +=
         raised[0] * biopsied[0] + raised[1] * biopsied[1];
     if (!level) events[FIRST_NEGATIVES] = raised[0] * negative[0] + raised[1] * negative[1];

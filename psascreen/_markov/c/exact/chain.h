@@ -108,6 +108,7 @@ ALWAYS_INLINE void screen_year(const Job *job, int intervals, int stride, int ba
         age_men(health, &previous[0], &previous[1]);
         events[TESTS] += (previous[0] + previous[1]) * attends;
         if (!basic) events[POSITIVE_TESTS] += (raised[0] + raised[1]) * attends;
+        if (!basic) events[TRUE_POSITIVES] += raised[1] * attends;
         events[level ? REPEAT_BIOPSIES : FIRST_BIOPSIES] +=
             raised[0] * goes_on[0] + raised[1] * goes_on[1];
         events[DETECTIONS] += raised[1] * (goes_on[1] * hit);
@@ -156,7 +157,8 @@ static void screen_lanes(const Job *job, int64_t first, int n_lanes, Lanes *stat
                         shares[age], states, events);
         events[TESTS] *= *(Lanes *)due[age];
         UNROLLED for (int event = 0; event < N_EVENTS; event++)
-            if (!basic || (event != POSITIVE_TESTS && event != FIRST_NEGATIVES))
+            if (!basic || (event != POSITIVE_TESTS && event != FIRST_NEGATIVES &&
+                           event != TRUE_POSITIVES))
                 value += events[event] * job->worth[event * n_ages + age];
         for (int lane = 0; job->events && lane < n_lanes; lane++)
             for (int event = 0; event < N_EVENTS; event++)

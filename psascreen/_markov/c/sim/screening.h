@@ -135,6 +135,9 @@ ALWAYS_INLINE void screen(const Cohort *cohort, const Schedule *schedule, int po
         if (!basic) {
             Men raised = first | again;
             record(cohort, POSITIVE_TESTS, age, &raised, space, tallies);
+            raised &= space->cancer[age];
+            if (cohort->has_second_test)
+                record(cohort, TRUE_POSITIVES, age, &raised, space, tallies);
             first &= space->goes_on_to_biopsy[age];
             again &= space->goes_on_to_biopsy[age];
         }

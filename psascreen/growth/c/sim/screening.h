@@ -161,6 +161,7 @@ static NEVER_INLINE void charge(const double *worths, int n_events, History *res
 }
 
 static NEVER_INLINE void value_detections(Man he, const History *men, double *gain) {
+    const int is_simple = he.tallies && !he.base && !he.cohort->tells_grades;
     for (int number = 0; number < he.cohort->screening.n_ways; number++) {
         const Way *way = he.cohort->screening.ways + number;
         int32_t found[BLOCK];
@@ -168,6 +169,10 @@ static NEVER_INLINE void value_detections(Man he, const History *men, double *ga
         EACH_MAN(i) {
             found[n] = i;
             n += men->found_at[number][i] > 0;
+        }
+        while (is_simple && n) {
+            const Man simple = {he.cohort, he.space, he.tallies, found[--n], NULL, 1};
+            gain[simple.man] += detect(simple, way, men->found_at[number][simple.man] - 1);
         }
         while (n--) {
             const int age = men->found_at[number][he.man = found[n]] - 1;
@@ -216,7 +221,7 @@ static void screen(const Cohort *cohort, const Schedule *schedule, int policy, W
         if (has_usual_care) give_usual_care(cohort, schedule, age, is_during, space, &men, tallies);
     }
     charge(worths, n_events, &men, gain);
-    value_detections((Man){cohort, space, tallies, 0, policy == NO_POLICY ? space->base : NULL},
+    value_detections((Man){cohort, space, tallies, 0, policy == NO_POLICY ? space->base : NULL, 0},
                      &men, gain);
 }
 

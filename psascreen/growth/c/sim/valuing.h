@@ -8,6 +8,7 @@ typedef struct {
     int64_t *tallies;
     int man;
     double *base; /* [man]; set if this life is also the one that programmes are held against */
+    int is_simple; /* a constant, so that the compiler can prune: he is treated as he is found */
 } Man;
 
 #define HIS(field) he.space->lives.field[he.man]
@@ -26,7 +27,7 @@ ALWAYS_INLINE double enter_both(Man he, int row, int age, int sign) {
 }
 
 ALWAYS_INLINE int his_grade(Man he, int age) {
-    return grade_at(he.cohort, &he.space->lives, he.man, age);
+    return he.is_simple ? HIS(stage[0].grade) : grade_at(he.cohort, &he.space->lives, he.man, age);
 }
 
 /* The first age that he would not live, were there no cancer. */
@@ -69,7 +70,7 @@ ALWAYS_INLINE Ending ending_of(Man he, int care, int grade, int cured) {
 ALWAYS_INLINE double care_for(Man he, Ending ending, int age, int sign) {
     const Layout *layout = &he.cohort->layout;
     double worth = spend(he, ending.care, age, least(ending.fatal_at + 1, natural_end(he)), sign);
-    if (he.cohort->tells_grades && ending.care < layout->n_treatments) {
+    if (!he.is_simple && he.cohort->tells_grades && ending.care < layout->n_treatments) {
         int treats = 1;
         for (int arm = 0; arm < layout->n_arms; arm++)
             treats &= ending.care != he.cohort->arms[arm];
@@ -82,7 +83,7 @@ ALWAYS_INLINE double care_for(Man he, Ending ending, int age, int sign) {
 
 static void follow_unscreened(const Cohort *cohort, Workspace *space, int64_t *tallies) {
     const int never = cohort->n_ages;
-    Man he = {cohort, space, tallies, 0, space->base};
+    Man he = {cohort, space, tallies, 0, space->base, 0};
     int32_t affected[BLOCK];
     int n = 0;
 
@@ -147,10 +148,10 @@ static double watch(Man he, int arm, int age) {
 }
 
 /* Swaps the rest of a man's unscreened life for the one that follows his detection. */
-static double detect(Man he, const Way *way, int age) {
+ALWAYS_INLINE double detect(Man he, const Way *way, int age) {
     const int T = HIS(presents), grade = his_grade(he, age), n_arms = he.cohort->layout.n_arms;
-    const int reported =
-        grade - (way->undergrading && grade && HIS_DRAW(GRADING) <= cut_for(way->undergrading));
+    const int reported = grade - (!he.is_simple && way->undergrading && grade &&
+                                  HIS_DRAW(GRADING) <= cut_for(way->undergrading));
     double gain = diagnose(he, SCREENING, reported, age, 1);
 
     if (lives_to_present(he))
@@ -159,7 +160,7 @@ static double detect(Man he, const Way *way, int age) {
     else
         gain += enter(he, UNDIAGNOSED, natural_end(he), -1) +
                 enter(he, OVERDIAGNOSED, age, HIS(other_death) < he.cohort->n_ages);
-    if (n_arms && HIS(spread) >= age) {
+    if (!he.is_simple && n_arms && HIS(spread) >= age) {
         const double *shares =
             he.cohort->arm_shares +
             ((age - he.cohort->entry) * he.cohort->layout.n_grades + reported) * n_arms;

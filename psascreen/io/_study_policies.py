@@ -1,0 +1,124 @@
+"""A study's policies, and the tests and pathways that it defines once and uses by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from psascreen._base import _checks
+from psascreen._base._value import arguments_of
+from psascreen.adaptive import FoundPolicy, parse_policy
+from psascreen.cohort import Cohort
+from psascreen.io._tables import Locate, called, section
+from psascreen.io.lists import read_policies
+from psascreen.pathway import Pathway, SecondTest, chain_of
+from psascreen.policy import ROSS_POLICIES, TRIAL_POLICIES
+from psascreen.population import members
+from psascreen.protocols import PROTOCOLS, whole_protocol
+from psascreen.strategy import Strategy
+
+_BY_NAME: Mapping[str, FoundPolicy] = {
+    **ROSS_POLICIES,
+    **TRIAL_POLICIES,
+    **PROTOCOLS,
+    "Goteborg": TRIAL_POLICIES["Göteborg"],
+}
+
+
+class Definitions:
+    """[tests.NAME] and [pathways.NAME]."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        tests = section("[tests]", document.get("tests", {})).items()
+        self.tests = {name: called(f"[tests.{name}]", SecondTest, own) for name, own in tests}
+        self._pathways = section("[pathways]", document.get("pathways", {}))
+        for name, table in self._pathways.items():
+            section(f"[pathways.{name}]", table, arguments_of(Pathway()))
+
+    def pathway(self, where: str, given: object, base: Pathway) -> Pathway:
+        """``base``, with what a table changes; or the table that has this name."""
+        if isinstance(given, str):
+            _checks.known("a pathway that the study defines", [given], self._pathways)
+            where, given = f"pathways.{given}", self._pathways[given]
+        table = section(f"[{where}]", given)
+        if "second_test" in table:
+            table["second_test"] = self._chain(f"{where}.second_test", table["second_test"], base)
+        changed: Pathway = called(f"[{where}]", Pathway, arguments_of(base) | table)
+        return changed
+
+    def _chain(self, where: str, given: object, base: Pathway) -> Any:
+        if isinstance(given, str | list):
+            names, known = (
+                [given] if isinstance(given, str) else given,
+                {**chain_of(base), **self.tests},
+            )
+            for name in names:
+                _checks.instance(f"Each name in {where}", name, str)
+            _checks.known("a test that the study defines", names, known)
+            if len(set(names)) < len(names):
+                raise ValueError(f"{where} names a test twice. Keep one.")
+            return {name: known[name] for name in names} or None
+        table = section(f"[{where}]", given)
+        if (
+            not table
+            or table.keys() & arguments_of(SecondTest(sensitivity=1, specificity=1)).keys()
+        ):
+            return called(f"[{where}]", SecondTest, table)
+        return {name: called(f"[{where}.{name}]", SecondTest, own) for name, own in table.items()}
+
+    def usual_care(self, where: str, given: object, preset: Strategy | None) -> Strategy | None:
+        if given is False:  # TOML has no None
+            return None
+        table = section(f"[{where}]", given, ("policy", "pathway"))
+        if preset is None and (missing := {"policy", "pathway"} - table.keys()):
+            raise ValueError(f"[{where}] needs {min(missing)}.")
+        base = preset.pathway if preset and preset.pathway else Pathway(max_biopsies=None)
+        policy = (
+            preset.policy if preset and "policy" not in table else _policy(where, table["policy"])
+        )
+        return Strategy(
+            policy, pathway=self.pathway(f"{where}.pathway", table.get("pathway", {}), base)
+        )
+
+
+def _policy(name: str, given: object) -> FoundPolicy:
+    text = _checks.instance(f"The policy {name!r}", given, str)
+    return _BY_NAME[text] if text in _BY_NAME else parse_policy(text)
+
+
+def _strategy(name: str, given: object, model: Cohort, defined: Definitions) -> Strategy:
+    table = section(f"[policies.{name}]", given, ("policy", "protocol", "pathway"))
+    own, pathway = table.get("policy"), None
+    if table.keys() & {"pathway", "protocol"}:
+        if len(usual := {group.pathway for _, group in members(model)}) > 1:
+            raise ValueError(f"The pathway of {name!r} would replace the groups', which differ.")
+        base = usual.pop()
+        if "protocol" in table:
+            if own is not None:
+                raise ValueError(f"[policies.{name}] has both policy and protocol. Keep one.")
+            whole = whole_protocol(table["protocol"], base, {**chain_of(base), **defined.tests})
+            own, base = whole.policy, whole.pathway or base
+        pathway = defined.pathway(f"policies.{name}.pathway", table.get("pathway", {}), base)
+    if isinstance(own, dict):
+        return Strategy(
+            {group: _policy(name, text) for group, text in own.items()}, pathway=pathway
+        )
+    return Strategy(own if "protocol" in table else _policy(name, own), pathway=pathway)  # type: ignore[arg-type]
+
+
+def policies_of(
+    document: Mapping[str, Any], model: Cohort, defined: Definitions, locate: Locate
+) -> dict[str, FoundPolicy]:
+    policies: dict[str, Any] = {
+        name: _strategy(name, given, model, defined)
+        if isinstance(given, dict)
+        else _policy(name, given)
+        for name, given in section("[policies]", document.get("policies", {})).items()
+    }
+    if "policy_list" in document:
+        options = section(
+            "policy_list", document["policy_list"], ("file", "where", "encoding", "sheet")
+        )
+        listed = read_policies(locate(options.pop("file", None)), **options)
+        if twice := policies.keys() & listed.keys():
+            raise ValueError(f"Two policies are named {min(twice)!r}. Rename one.")
+        policies |= listed
+    return policies
