@@ -22,6 +22,7 @@ from psascreen.growth._strata import Strata
 _YEARS_TO_DETECTION = 10  # typical; the first mixture is log PSA this long after onset
 _TILT = 1.25  # of the nodes toward the high levels that men with cancer have
 _GROWTH_SPREAD = 0.7
+_FOR_LONG_COURSES = 2.5  # times the types, where there are several ages of upgrade to sum over
 
 
 class Rule(NamedTuple):
@@ -35,8 +36,8 @@ class Rule(NamedTuple):
     shift: float = 1
 
 
-_USUAL = Rule(512, 14_000, 6000, (16, 2))
-_OTHER = Rule(240, 3000, 1500, (4, 1), shift=0.5)
+_USUAL = Rule(512, 14_000, 16_000, (16, 2))
+_OTHER = Rule(240, 3000, 3000, (4, 1), shift=0.5)
 _FEW = Rule(96, 800, 240, (2, 1), multiple=1)
 
 
@@ -67,7 +68,9 @@ def count_types(inputs: Inputs) -> int:
     """About how many the usual ones are."""
     healthy, cancers = _USUAL.copies if inputs.screening.leanings else (1, 1)
     unchanging = max(_USUAL.unchanging * inputs.accuracy, TILE_SIZE * inputs.grade_shares.size)
-    upgrading = _USUAL.upgrading * inputs.accuracy * _upgrades.count_courses(inputs.upgrades)
+    short = np.count_nonzero(inputs.upgrades)
+    courses = short + _FOR_LONG_COURSES * (_upgrades.count_courses(inputs.upgrades) - short)
+    upgrading = int(_USUAL.upgrading * inputs.accuracy * courses)
     return healthy * _USUAL.healthy * inputs.accuracy + cancers * (unchanging + upgrading)
 
 
@@ -124,8 +127,9 @@ def _all_strata(
 ) -> Iterator[tuple[Strata, float]]:
     yield _strata.unchanging(frame, len(inputs.growth), rule.unchanging * accuracy), 1.0
     for course in _upgrades.courses(inputs.upgrades):
+        n_nodes = int(rule.upgrading * accuracy * (_FOR_LONG_COURSES if len(course) > 2 else 1))
         for rates, share in _upgrades.layouts(inputs.upgrades, course):
-            if strata := _strata.upgrading(frame, course, rates, rule.upgrading * accuracy):
+            if strata := _strata.upgrading(frame, course, rates, n_nodes):
                 yield strata, share
 
 

@@ -109,7 +109,9 @@ def _years(points: FloatArray, rate: float, limit: IntArray) -> tuple[IntArray, 
     """Whole years below ``limit`` from a geometric distribution, and the chance of each."""
     hazard = -log(1 - rate)
     within = 1 - exp(-hazard * limit)
-    years = np.minimum(-log(1 - points * within) // hazard, limit - 1).astype(np.int64)
+    years = np.minimum(
+        -log(1 - folded(points).clip(0, 1 - 1e-9) * within) // hazard, limit - 1
+    ).astype(np.int64)
     return years, rate * exp(-hazard * years) / within
 
 

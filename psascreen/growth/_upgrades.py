@@ -13,7 +13,7 @@ Course = tuple[int, ...]  # grades, in turn
 
 #: The yearly rates for which nodes are laid out. A model's own rate goes into the weights, and
 #: between these bounds its share passes smoothly from one layout to the next.
-_RATES = (0.05, 0.25, 0.6, 0.97)
+_RATES = (0.07, 0.25, 0.6, 0.97)
 _BETWEEN = ((0.1, 0.16), (0.36, 0.5), (0.75, 0.9))
 
 

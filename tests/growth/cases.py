@@ -1,6 +1,7 @@
 """Growth models for the tests. Every number is illustrative."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -192,7 +193,7 @@ def random_care(rng, ages):
     }
 
 
-def practised_model(rng, n_ages=5, varied=True):
+def practised_model(rng, n_ages=5, varied=True, persists=True):
     """With upgrades, surveillance, today's pathway and usual care, each now and then."""
     model, between = short_model(rng, n_ages, varied), rng.uniform
     ages, (slow, fast) = model.ages, model.grades.values()
@@ -215,7 +216,7 @@ def practised_model(rng, n_ages=5, varied=True):
         "fast": dataclasses.replace(fast, share=0.2, metastasis_ratio=between(1, 3)),
     }
     unused = {"second_test": None, "repeat_sensitivity": None}
-    pathway = model.pathway.replace(**unused | random_steps(rng, varied))
+    pathway = model.pathway.replace(**unused | random_steps(rng, persists))
     if pathway.max_biopsies != 1 and rng.random() < 0.3:
         pathway = pathway.replace(repeat_sensitivity=by_grade(rng, 0.2, 1, GRADES))
     usual_care = None
@@ -225,7 +226,7 @@ def practised_model(rng, n_ages=5, varied=True):
         )
         usual_care = ps.Strategy(
             cases.random_policy(rng, model),
-            pathway=ps.Pathway(**responses, **random_steps(rng, varied)),
+            pathway=ps.Pathway(**responses, **random_steps(rng, persists)),
         )
         pathway = pathway.replace(displaces=rng.choice([0, between(), 1]))
     return model.replace(
@@ -237,8 +238,8 @@ def practised_model(rng, n_ages=5, varied=True):
     )
 
 
-def practised_cohort(seed, n_ages=5, varied=True):
-    return short_cohort(seed, n_ages, varied, practised_model)
+def practised_cohort(seed, n_ages=5, varied=True, persists=True):
+    return short_cohort(seed, n_ages, varied, functools.partial(practised_model, persists=persists))
 
 
 def short_cohort(seed, n_ages=5, varied=True, make=short_model):

@@ -8,7 +8,13 @@ import pytest
 import psascreen as ps
 from tests import cases
 from tests.growth import twin
-from tests.growth.cases import lifelike_model, practised_cohort, short_cohort, worked_case
+from tests.growth.cases import (
+    lifelike_model,
+    lifelike_practice,
+    practised_cohort,
+    short_cohort,
+    worked_case,
+)
 
 NAMES = "tests biopsies detected overdiagnosed diagnosed cancer_deaths life_years qalys"
 RULE = ps.AdaptivePolicy(60, {"60-66": ps.Rule(threshold=3, retest={0: 4, 2: 1})})
@@ -37,11 +43,7 @@ def test_the_worked_case_is_matched(age, policy, expected):
         )
 
 
-COHORTS = pytest.mark.parametrize("cohort", [short_cohort, practised_cohort])
-
-
-def random_question(cohort, seed, varied):
-    model, rng = cohort(seed, varied=varied)
+def random_question(seed, model, rng):
     model = model.at_age(62) if seed % 4 == 1 else model
     scope = ({"onset": (62, 63)} if seed % 3 == 1 else {}) | (
         {"follow_up": 2} if seed % 5 == 2 else {}
@@ -49,15 +51,25 @@ def random_question(cohort, seed, varied):
     return model, (cases.random_adaptive if seed % 2 else cases.random_policy)(rng, model), scope
 
 
-@COHORTS
 @pytest.mark.parametrize("seed", range(48))
-def test_both_kernels_agree_with_the_twin(cohort, seed):
-    # Where all men are of one type, only the normal distribution's 1.5e-7 is left of the error.
+def test_both_kernels_agree_with_the_twin(seed):
     varied = seed >= 36
-    model, policy, scope = random_question(cohort, seed, varied)
-    sizes = (16, 3, 12) if cohort is short_cohort else (6, 2, 10)
-    expected = twin.outcomes(model, policy, **scope, sizes=sizes if varied else (1, 1, 1))
-    close = {"rel": 2e-3, "abs": 3e-5} if varied else {"rel": 1e-5, "abs": 1e-5}
+    question = random_question(seed, *short_cohort(seed, varied=varied))
+    check_against_the_twin(*question, seed, (16, 3, 12) if varied else (1, 1, 1), not varied)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_both_kernels_agree_with_the_twin_on_screening_as_it_is_practised(seed):
+    persists, varied = 20 <= seed < 30, seed >= 30
+    cohort = practised_cohort(seed, 4 if varied or seed % 3 else 5, varied, persists)
+    sizes = (16, 3, 12) if varied else (1, 1, 1)
+    check_against_the_twin(*random_question(seed, *cohort), seed, sizes, seed < 20)
+
+
+def check_against_the_twin(model, policy, scope, seed, sizes, is_one_type):
+    expected = twin.outcomes(model, policy, **scope, sizes=sizes)
+    # Where all men are of one type, only the normal distribution's 1.5e-7 is left of the error.
+    close = {"rel": 1e-5, "abs": 1e-5} if is_one_type else {"rel": 2e-3, "abs": 3e-5}
     n = 40_000
     exact, table = model.evaluate(policy, **scope), model.compare([policy], **scope)
     simulated = model.simulate(policy, n, rng=seed, **scope)
@@ -78,10 +90,11 @@ def test_both_kernels_agree_with_the_twin(cohort, seed):
         )
 
 
-@COHORTS
-@pytest.mark.parametrize("seed", range(16))
-def test_every_estimator_of_an_objective_is_unbiased(cohort, seed):
-    model, rng = cohort(seed, varied=False)
+@pytest.mark.parametrize("seed", range(26))
+def test_every_estimator_of_an_objective_is_unbiased(seed):
+    model, rng = (
+        short_cohort(seed, varied=False) if seed < 16 else practised_cohort(seed, 4, False, False)
+    )
     model = model.at_age(61) if seed % 4 == 1 else model
     policies = [make(rng, model) for make in (cases.random_policy, cases.random_adaptive)]
     weights = {
@@ -117,6 +130,15 @@ def errors_against_a_far_finer_rule(model, policies):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_default_accuracy_is_within_half_a_per_cent(seed):
     assert errors_against_a_far_finer_rule(*lifelike_model(seed)).to_numpy().max() < 0.005
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("persists", [False, True])
+@pytest.mark.parametrize("seed", range(200, 203))
+def test_with_upgrades_and_tests_that_persist_it_is_within_one_per_cent(seed, persists):
+    model, policies = lifelike_practice(seed, persists)
+    usual, fine = (model.replace(accuracy=a).compare(policies) for a in (1, 8))
+    assert ((usual - fine) / fine).abs().where(fine.abs() > 0.001).max(axis=None) < 0.01
 
 
 def test_the_error_estimate_is_of_the_size_of_the_error():

@@ -70,7 +70,8 @@ class Twin:
     def __init__(self, model, sizes):
         self.model, psa, usual = model, model.psa, model.usual_care
         self.usual_way = usual and usual.pathway
-        self.treatments = list((model.treatments or {"": ps.Treatment(share=1)}).values())
+        treatments = model.treatments or {"": ps.Treatment(share=1)}
+        self.treatments = list(map(ReadOnce, treatments.values()))  # quick to hash
         tests = [*chain(model.pathway).items(), *(chain(self.usual_way).items() if usual else ())]
         names = sorted({name for name, test in tests if test.persistence})
         x, c = np.polynomial.legendre.leggauss(sizes[2])
@@ -146,7 +147,7 @@ class Twin:
             yield 1 - going, man, events
         for name, test in chain(way).items():
             events = events | {"second_tests": events.get("second_tests", 0) + 1}
-            events |= {f"second_tests_{name}": 1, ("price", name, test): 1}
+            events |= {f"second_tests_{name}": 1, (name, test.disutility, test.cost): 1}
             yield going * (1 - self.passes(man, name, test)), man, events
             going = going * self.passes(man, name, test)
         uptake = at(way.biopsy_uptake, age)
@@ -349,7 +350,7 @@ class Twin:
         model, costs = self.model, self.model.costs
         for name, loss, price in [
             ("tests", model.test_disutility, costs and costs.test),
-            *((key, key[2].disutility, key[2].cost) for key in year if isinstance(key, tuple)),
+            *((key, *key[1:]) for key in year if isinstance(key, tuple)),
             ("biopsies", model.biopsy_disutility, costs and costs.biopsy),
             ("cancer_deaths", model.cancer_death_disutility, costs and costs.cancer_death),
         ]:
