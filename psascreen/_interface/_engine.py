@@ -71,6 +71,8 @@ class Scorer(ABC):
     #: Whether the backward step gives the very `gains`, and so can prove a bound on them.
     #: If not, it only suggests policies.
     steps_exactly = True
+    #: Whether a policy takes so long to value that a search should use `for_searching` throughout.
+    is_dear = False
     delays = Delays()
 
     @abstractmethod

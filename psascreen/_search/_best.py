@@ -12,6 +12,7 @@ from psascreen._search._recursion import Recursion
 from psascreen._search._sweep import sweep
 
 _MOST_ENUMERATED = 6_000_000  # policies times ages
+_MOST_IF_DEAR = 20_000
 _MOST_SCHEDULES = 5000
 _REFERENCES = 24
 _PATIENCE = 3  # sweeps without a better policy
@@ -25,7 +26,13 @@ def best_policy(system: Recursion, limits: Limits) -> tuple[IntArray, bool]:
         )
         candidates = candidates[limits.allow(candidates)]
         return first_best(system, candidates), True
+    system = searched(searched(system))  # where each change is tried, the roughest has to do
     return _simplified(system, limits, _polished(system, limits, _swept(system, limits))), False
+
+
+def searched(system: Recursion) -> Recursion:
+    """The one to search on, where nothing is to be proved."""
+    return (system.rough if system.is_dear else None) or system
 
 
 def first_best(system: Recursion, candidates: IntArray) -> IntArray:
@@ -51,7 +58,8 @@ def _simplified(system: Recursion, limits: Limits, policy: IntArray) -> IntArray
 def can_enumerate(system: Recursion, limits: Limits) -> bool:
     schedules = [math.comb(room, k) for k, room in enumerate(_room(limits))]
     policies = sum(count * system.no_test**k for k, count in enumerate(schedules))
-    return policies * system.n_ages <= _MOST_ENUMERATED and sum(schedules) <= _MOST_SCHEDULES
+    most = _MOST_IF_DEAR if system.is_dear else _MOST_ENUMERATED
+    return policies * system.n_ages <= most and sum(schedules) <= _MOST_SCHEDULES
 
 
 def _room(limits: Limits) -> list[int]:

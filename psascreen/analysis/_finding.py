@@ -129,8 +129,9 @@ class Finder:
     def _best_fixed(self, quick: bool) -> Found:
         system, limits, (best, exact) = self.system, self._wanted.limits, self.free
         if limits.blocks is not None and not _best.can_enumerate(system, limits):
-            best = _blocks.best_blocks(system, limits, best, prove=not quick)
-            exact = limits.blocks == 1 and not quick
+            prove = not (quick or system.is_dear)
+            best = _blocks.best_blocks(_best.searched(system), limits, best, prove=prove)
+            exact = limits.blocks == 1 and prove
         elif limits.blocks is not None or not limits.allow(best[np.newaxis])[0]:
             best, exact = _best.best_policy(system, limits)
         gain = float(system.gains(best[np.newaxis])[0])

@@ -149,17 +149,21 @@ class GrowthGroup(Group):
 class GrowthScorer(Scorer):
     steps_exactly = False
 
-    def __init__(self, quadrature: Quadrature, worths: Worths, baseline: float) -> None:
+    def __init__(
+        self, quadrature: Quadrature, worths: Worths, baseline: float, *, is_rough: bool = False
+    ) -> None:
         self._quadrature, self.worths, self.baseline = quadrature, worths, baseline
-        inputs = quadrature.inputs
+        inputs, self._is_rough = quadrature.inputs, is_rough
+        self.is_dear = bool(inputs.upgrades.any() or inputs.screening.leanings)
         self.scale = largest_event(inputs, quadrature.courses, worths)
         attends = inputs.screening.ways[at.PROGRAMME].responses[inputs.entry :, at.ATTENDS]
         self.delays = Delays(bool((attends < 1).any()), frozenset([inputs.screening.wait]))
 
     def for_searching(self) -> Scorer:
         inputs, courses = self._quadrature.inputs, self._quadrature.courses
-        other = Quadrature(inputs, _nodes.other_types, courses)
-        return GrowthScorer(other, self.worths, self.baseline)
+        types = _nodes.few_types if self._is_rough and self.is_dear else _nodes.other_types
+        other = Quadrature(inputs, types, courses)
+        return GrowthScorer(other, self.worths, self.baseline, is_rough=True)
 
     @cached_property
     def _stored(self) -> FloatArray:

@@ -32,6 +32,18 @@ def test_optimize_finds_the_best_of_every_policy(seed):
     assert values.iloc[every.index(found.policy)] == pytest.approx(values.max(), abs=1e-9)
 
 
+@pytest.mark.parametrize("limits", [{}, {"blocks": 1}])
+def test_a_search_on_fewer_types_loses_little_and_claims_no_proof(limits):
+    model, grid = MODEL.replace(cancer_death_disutility=10), [1.5, 2, 3, 4]
+    found = ps.optimize(model, thresholds=grid, **limits)
+    blocks = [
+        ps.Policy(dict.fromkeys(range(first, last + 1, step), x))
+        for first, last, step, x in itertools.product([61, 62, 63], [66, 67, 68], [1, 2], grid)
+    ]
+    assert not found.exact
+    assert model.evaluate(found.policy).gain > 0.995 * model.compare(blocks)["gain"].max()
+
+
 def test_the_searches_gain_over_usual_care():
     model = MODEL.replace(cancer_death_disutility=10)
     limits = {"thresholds": [2, 4], "ages": (62, 65)}
