@@ -38,7 +38,7 @@ def results(model: ps.Model | ps.GrowthModel) -> Iterator[tuple[str, object]]:
     yield "compare", model.compare(policies)
     yield "qalys", model.qalys(thresholds)
     yield "simulate", model.compare(policies, 30_001, rng=1, n_threads=2)
-    yield "patients", model.patients(policies[-1], 2000, rng=2).fillna(-1)
+    yield "patients", model.patients(policies[-1], 2000, rng=2).select_dtypes("number").fillna(-1)
     for selector in ps.RinottSelector(delta=0.1), ps.PairedSelector(delta=0.1), ps.ExactSelector():
         search = ps.GeneticAlgorithm(model, selector=selector).run(3, rng=3)
         yield type(selector).__name__, search.history

@@ -198,3 +198,9 @@ def test_an_optimum_states_its_limits_and_may_have_no_test(small):
 def test_limits_that_nothing_satisfies_are_refused_by_name(paper, limits):
     with pytest.raises(ValueError, match=next(iter(limits))):
         ps.optimize(paper, **limits)
+
+
+@pytest.mark.parametrize("limit", [{"blocks": 0}, {"thresholds": []}])
+def test_a_limit_that_leaves_nothing_to_choose_is_refused(small, limit):
+    with pytest.raises(ValueError, match=next(iter(limit))):
+        ps.optimize(small, **limit)

@@ -79,7 +79,8 @@ def test_the_picture_has_a_dot_for_each_man():
         return sum(int(float(length)) + 1 for length in re.findall(r"h([\d.]+)", path))
 
     panels = [*picture.sides["Benefits"], *picture.sides["Harms"]]
-    assert [dots(panel.dots) for panel in panels] == [0, 0, 85, 1000]
+    assert [dots(panel.dots) for panel in panels] == [0, 85, 1000, 2]
+    assert "more die of prostate cancer" in panels[-1]
     assert dots(picture.everyone) == 1000
 
 
