@@ -150,7 +150,9 @@ class Finder:
         if (tables := _best_rules.every_table(space)) is not None:
             found = list(judge.best(tables)) if len(tables) else []
         else:
-            rough = _best_rules.Judge(self._scorer.for_searching(), space, self._n_threads)
+            quicker = self._scorer.for_searching()
+            quicker = quicker.for_searching() if quicker.is_dear else quicker
+            rough = _best_rules.Judge(quicker, space, self._n_threads)
             found = [
                 _best_rules.best_table(rough, space, starts, thorough=not (quick and hints)),
                 *starts,
