@@ -273,7 +273,7 @@ class Twin:
         return living
 
     def simplified(self, man, age):
-        """What no longer matters is made alike, so that there are fewer kinds of man."""
+        """Drops what cannot affect his future, so that there are fewer kinds of man."""
         if man.diagnosed is None:
             return man._replace(due=min(max(man.due, age + 1), self.model.max_age + 1))
         if man.presents is None:
